@@ -1,0 +1,25 @@
+"""Statistical soft-error-rate analysis.
+
+The names in `__all__` are the public API. Every submodule is private and may change.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from sser._version import __version__
+from sser.errors import InputError
+
+# Imported on first use, so that the command line starts without numpy.
+_HOME_OF: dict[str, str] = {}
+
+__all__ = ["InputError", "__version__", *_HOME_OF]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME_OF:
+        raise AttributeError(f"module 'sser' has no attribute {name!r}")
+    return getattr(import_module(_HOME_OF[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

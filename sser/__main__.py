@@ -1,0 +1,3 @@
+from sser.cli.main import main
+
+main()

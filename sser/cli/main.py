@@ -1,0 +1,70 @@
+"""The `sser` command. A subcommand's module is imported only when it runs."""
+
+import sys
+from importlib import import_module
+from typing import NoReturn
+
+import click
+
+from sser._version import __version__
+from sser.errors import InputError
+
+# Each has a module of its name in this package, which defines `command`.
+SUMMARIES: dict[str, str] = {
+    "run": "Soft-error rate of a circuit, by node.",
+    "strike": "Follow one strike to the outputs.",
+    "compare": "Monte Carlo against quasi-Monte Carlo.",
+    "characterize": "Build a cell library from SPICE cells.",
+    "validate": "Check the analyzer against ngspice.",
+    "bfr": "IEC TR 62380 base failure rate.",
+    "fmeda": "SPFM, LFM and PMHF, and a workbook.",
+    "board": "Board heat, vibration and placement.",
+    "examples": "List the built-in examples, or write one out.",
+}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(SUMMARIES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f"sser.cli.{cmd_name}").command if cmd_name in SUMMARIES else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(SUMMARIES.items()))
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="sser")
+def group() -> None:
+    """Statistical soft-error-rate analysis, from a gate netlist to the FMEDA.
+
+    \b
+    Example:
+      sser run c432.bench
+    """
+
+
+def main(arguments: list[str] | None = None) -> NoReturn:
+    """Exits with 0 when done, 1 when a stated target was missed, and 2 on bad input or usage."""
+    try:
+        status = group.main(arguments, prog_name="sser", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        status = 2
+    except click.ClickException as error:
+        status = _refuse(error.format_message())
+    except InputError as error:
+        status = _refuse(str(error))
+    except click.Abort:
+        click.echo("sser: interrupted", err=True)
+        status = 130
+    sys.exit(status or 0)
+
+
+def _refuse(message: str) -> int:
+    # Messages quote users' files, whose control characters must not reach the terminal.
+    printable = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message)
+    click.echo(f"sser: error: {printable}", err=True)
+    return 2

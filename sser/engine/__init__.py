@@ -1,0 +1,1 @@
+"""The soft-error analysis: sampling, logic simulation, pulse propagation and capture."""

@@ -1,0 +1,1 @@
+"""The circuit as the user wrote it: a levelised graph in flat arrays."""

@@ -1,0 +1,1 @@
+"""Everything that runs ngspice: characterisation and transistor-level validation."""
