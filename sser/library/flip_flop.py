@@ -1,0 +1,48 @@
+"""What a strike does to a flip-flop cell, and the cell's timing."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class SensitiveNode:
+    """One node in one state in which a strike can change the stored bit."""
+
+    node: str
+    clock_level: int  # 1 after the loading edge, while the master holds; 0 while the slave holds
+    stored_value: int
+    area_um2: float  # of the drains that collect charge in this state
+    critical_charge_fc: float
+
+
+@dataclass(frozen=True)
+class FlipFlopModel:
+    name: str
+    transistors: int
+    area_um2: float  # the footprint
+    clock_to_q_ps: float
+    setup_ps: float
+    hold_ps: float
+    data_capacitance_ff: float
+    clock_capacitance_ff: float
+    sensitive_nodes: tuple[SensitiveNode, ...]
+    largest_charge_fc: float  # nodes that are not listed withstood every strike up to this charge
+
+    def cross_section_um2(self, charge_slope_fc: float) -> NDArray[np.float64]:
+        """Σ A·exp(−Qcrit/Qs) by [clock level, stored value]. Times F·K, it is the rate in that state."""
+        section = np.zeros((2, 2))
+        for node in self.sensitive_nodes:
+            share_above = math.exp(-node.critical_charge_fc / charge_slope_fc)
+            section[node.clock_level, node.stored_value] += node.area_um2 * share_above
+        return section
+
+    @classmethod
+    def from_dict(cls, fields: Mapping[str, Any]) -> "FlipFlopModel":
+        """The inverse of `dataclasses.asdict`."""
+        nodes = tuple(SensitiveNode(**node) for node in fields["sensitive_nodes"])
+        return cls(**{**fields, "sensitive_nodes": nodes})
