@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from sser.netlist.cells import CellLogic
 NO_NET = -1
 
 Indices = NDArray[np.int32]
+Direction = Literal["input", "output", "inout"]
 
 
 class Op(IntEnum):
@@ -64,6 +66,47 @@ class Register:
     block: int = 0
 
 
+@dataclass(frozen=True)
+class Port:
+    """A port of the top module, as it was declared."""
+
+    name: str
+    direction: Direction
+    nets: tuple[int, ...]  # from the left index to the right; NO_NET for a bit that is left open
+    bounds: tuple[int, int] | None = None  # a bus's left and right index
+
+    @property
+    def bit_names(self) -> list[str]:
+        return bit_names(self.name, self.bounds)
+
+
+@dataclass(frozen=True)
+class BlackBox:
+    """An instance that is not analysed. Its outputs are among the circuit's inputs, and the reverse."""
+
+    name: str
+    module: str
+    pin_nets: tuple[tuple[str, tuple[int, ...]], ...]  # the pin is "" in a positional connection
+
+
+@dataclass(frozen=True)
+class Counts:
+    """The size of a design as its source gives it: instances and port bits."""
+
+    gates: int  # a clock-gating cell is one, and so is one bit of an `assign` expression
+    flip_flops: int  # latches included
+    inputs: int
+    outputs: int
+
+
+def bit_names(name: str, bounds: tuple[int, int] | None) -> list[str]:
+    if bounds is None:
+        return [name]
+    left, right = bounds
+    step = 1 if right >= left else -1
+    return [f"{name}[{index}]" for index in range(left, right + step, step)]
+
+
 @dataclass(frozen=True, eq=False)
 class Circuit:
     """Every net has one driver: an input, a register or a gate. A gate comes after its drivers."""
@@ -89,6 +132,34 @@ class Circuit:
     aliases: Mapping[str, int] = field(default_factory=dict)  # further names of nets
     files: tuple[InputFile, ...] = ()
     notes: tuple[str, ...] = ()  # what the reader assumed or left out; every report shows them
+
+    # Nets that the source does not name, each with the user's net that it feeds and is named after.
+    invented_nets: Mapping[int, int] = field(default_factory=dict)
+    ports: tuple[Port, ...] = ()  # empty if the format has no ports beyond its inputs and outputs
+    black_boxes: tuple[BlackBox, ...] = ()
+    # By instance: connected input pins on which none of the cell's connected outputs depends.
+    unread_pins: Mapping[str, tuple[tuple[str, int], ...]] = field(default_factory=dict)
+
+    @cached_property
+    def counts(self) -> Counts:
+        is_cell = np.array([bool(kind.cell) for kind in self.gate_types], bool)[self.gate_type]
+        is_real = np.array([not kind.is_virtual for kind in self.gate_types], bool)[self.gate_type]
+        is_part = np.isin(self.gate_output, np.fromiter(self.invented_nets, np.int32))
+        cell_instances = {self.gate_names[gate] for gate in np.flatnonzero(is_cell & is_real).tolist()}
+        primitives = sum(
+            not part or bool(self.gate_names[gate])
+            for gate, part in zip(
+                np.flatnonzero(is_real & ~is_cell).tolist(), is_part[is_real & ~is_cell].tolist(), strict=True
+            )
+        )
+        clock_gates = sum(r.cell in self.cells and self.cells[r.cell].is_clock_gate for r in self.registers)
+        inputs, outputs = len(self.inputs), len(self.outputs)
+        if self.ports:
+            inputs = sum(len(port.nets) for port in self.ports if port.direction != "output")
+            outputs = sum(len(port.nets) for port in self.ports if port.direction != "input")
+        return Counts(
+            len(cell_instances) + primitives + clock_gates, len(self.registers) - clock_gates, inputs, outputs
+        )
 
     @cached_property
     def net_by_name(self) -> dict[str, int]:
