@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from sser.errors import InputError
 from sser.formats.spice import ModelCard, Transistor
 from sser.library.conditions import Process
+from sser.library.stage_circuit import StageCircuit
 
 SUPPLY = "vdd"
 GROUND = "0"
@@ -67,6 +68,23 @@ class Deck:
             f"pd={t.drain_perimeter_um:.7g}u ps={t.source_perimeter_um:.7g}u",
         )
 
+    def add_stage(
+        self,
+        stage: StageCircuit,
+        inputs: Sequence[str],
+        output: str,
+        size: float = 1.0,
+        deviations: Floats | None = None,
+    ) -> None:
+        """`deviations[transistor]` is the relative change of its width and of its length."""
+        nodes = {end: f"{output}_{end}" for t in stage.transistors for end in (t.drain, t.source)}
+        nodes |= {"vdd": SUPPLY, "vss": GROUND, "y": output} | {
+            f"i{k}": node for k, node in enumerate(inputs)
+        }
+        for k, transistor in enumerate(stage.transistors):
+            width, length = (0.0, 0.0) if deviations is None else deviations[k]
+            self.add_transistor(transistor, nodes, size, 1 + width, 1 + length)
+
     def add_capacitor(self, node: str, capacitance_ff: float, other: str = GROUND) -> None:
         if capacitance_ff > 0:
             self.add("c", node, other, capacitance_ff * 1e-15)
@@ -117,6 +135,10 @@ class Deck:
             causes = [line.strip() for line in log.splitlines() if _reports_failure(line)]
             raise SimulationError(f"ngspice failed: {'; '.join(causes[:3]) or 'it gave no result'}")
         return Waveforms(time_ps, np.array([columns[probe] for probe in probes]))
+
+
+def rail(value: int) -> str:
+    return SUPPLY if value else GROUND
 
 
 def ngspice_version() -> str:

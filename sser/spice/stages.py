@@ -8,8 +8,9 @@ from itertools import permutations
 
 from sser.errors import InputError
 from sser.formats.spice import ModelCard, Subcircuit, Transistor
+from sser.library.stage_circuit import MAX_STAGE_INPUTS, StageCircuit
 
-MAX_STAGE_INPUTS = 6
+MAX_CELL_INPUTS = 12
 DIFFUSION_LENGTH_PER_GATE_LENGTH = 100 / 45
 HIGH_RAILS = ("vdd", "vcc", "vpwr", "vpb", "vnw", "vddpe")
 LOW_RAILS = ("vss", "gnd", "vgnd", "vnb", "vpw", "0")
@@ -17,25 +18,6 @@ LOW_RAILS = ("vss", "gnd", "vgnd", "vnb", "vpw", "0")
 
 class NotStaticLogicError(Exception):
     """The cell is not a loop-free network of complementary stages."""
-
-
-@dataclass(frozen=True)
-class StageCircuit:
-    """A stage at its smallest size. Its nodes are vdd, vss, y, the inputs i0, i1, ... and s0, s1, ..."""
-
-    input_count: int
-    table: int
-    transistors: tuple[Transistor, ...]
-
-    def value(self, state: int) -> int:
-        return self.table >> state & 1
-
-    def passes(self, pin: int, state: int) -> bool:
-        return self.value(state) != self.value(state ^ 1 << pin)
-
-    @property
-    def inner_nodes(self) -> list[str]:
-        return sorted({end for t in self.transistors for end in (t.drain, t.source) if end[0] == "s"})
 
 
 @dataclass(frozen=True)
@@ -98,7 +80,21 @@ def split_into_stages(cell: Subcircuit, card: ModelCard) -> list[PlacedStage]:
         raise NotStaticLogicError("it stores a value") from None
     if floating := [node for node in order if node not in stages and node not in cell.pins]:
         raise NotStaticLogicError(f"nothing drives its node {floating[0]}")
-    return [stages[node] for node in order if node in stages]
+    ordered = [stages[node] for node in order if node in stages]
+    _check_always_driven(ordered, [node for node in order if node not in stages])
+    return ordered
+
+
+def _check_always_driven(stages: list[PlacedStage], inputs: list[str]) -> None:
+    if len(inputs) > MAX_CELL_INPUTS:
+        raise NotStaticLogicError(f"it has over {MAX_CELL_INPUTS} inputs")
+    for vector in range(1 << len(inputs)):
+        value = {pin: vector >> bit & 1 for bit, pin in enumerate(inputs)}
+        for stage in stages:
+            state = sum(value[node] << bit for bit, node in enumerate(stage.inputs))
+            if state not in stage.circuit.states:
+                raise NotStaticLogicError("a stage floats or fights for some input")
+            value[stage.output] = stage.circuit.value(state)
 
 
 def _channel_groups(transistors: Iterable[Transistor]) -> list[list[Transistor]]:
@@ -160,11 +156,15 @@ def _canonical_stage(transistors: list[Transistor], output: str, card: ModelCard
         ordered = sorted(renamed, key=repr)
         candidates.append((repr(ordered), order, tuple(ordered)))
     _, order, best = min(candidates, key=lambda candidate: candidate[:2])
-    table = sum(_switch_level_value(best, state, card) << state for state in range(1 << len(order)))
-    return PlacedStage(StageCircuit(len(order), table, best), size, order, output)
+    pulls = [_pulled_up_and_down(best, state, card) for state in range(1 << len(order))]
+    table = sum((not down) << state for state, (_, down) in enumerate(pulls))
+    states = tuple(state for state, (up, down) in enumerate(pulls) if up != down)
+    return PlacedStage(StageCircuit(len(order), table, states, best), size, order, output)
 
 
-def _switch_level_value(transistors: tuple[Transistor, ...], state: int, card: ModelCard) -> int:
+def _pulled_up_and_down(
+    transistors: tuple[Transistor, ...], state: int, card: ModelCard
+) -> tuple[bool, bool]:
     def conducts(t: Transistor) -> bool:
         gate_is_high = t.gate == "vdd" or (t.gate[0] == "i" and bool(state >> int(t.gate[1:]) & 1))
         return gate_is_high != card.is_p_type[t.model]
@@ -178,10 +178,7 @@ def _switch_level_value(transistors: tuple[Transistor, ...], state: int, card: M
             reached = reached.union(*(ends for ends in channels if ends & reached))
         return "y" in reached
 
-    high = reaches("vdd", True)
-    if high == reaches("vss", False):
-        raise NotStaticLogicError("a stage floats or fights for some input")
-    return int(high)
+    return reaches("vdd", True), reaches("vss", False)
 
 
 def _renamed(t: Transistor, names: Mapping[str, str]) -> Transistor:

@@ -1,0 +1,83 @@
+"""What a stage does on its own: how hard it holds its output, and what its pins weigh."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sser.formats.spice import ModelCard
+from sser.library.conditions import Process
+from sser.library.stage_circuit import StageCircuit
+from sser.spice.ngspice import Deck, Floats, rail
+
+_SMALL_SIGNAL = 0.03  # of the supply
+_ROUGH_RAMP_PS = 30.0
+# An edge's crossing time and slew are settled by this share of its swing, so later charge does not count.
+_CHARGED_SWING = 0.6
+
+
+@dataclass(frozen=True)
+class Drive:
+    """Indexed by state; zero in a state that the stage cannot hold."""
+
+    half_swing_current_ma: Floats
+    hold_resistance_kohm: Floats
+    full_swing_pin_ff: float  # the mean of all pins and states
+    supply_v: float
+
+    @property
+    def current_ma(self) -> float:
+        """That of the weakest state."""
+        return float(self.half_swing_current_ma[self.half_swing_current_ma > 0].min())
+
+    def transition_ps(self, load_ff: float) -> float:
+        """Roughly how long the output takes to swing, with its own drains counted as one more pin."""
+        return (load_ff + self.full_swing_pin_ff) * self.supply_v / self.current_ma
+
+
+def measure_drive(stage: StageCircuit, card: ModelCard, process: Process) -> Drive:
+    deck = Deck(card, process)
+    probes = []
+    for state in stage.states:
+        inputs = [rail(state >> pin & 1) for pin in range(stage.input_count)]
+        for k, swing in enumerate((0.5, _SMALL_SIGNAL)):
+            deck.add_stage(stage, inputs, f"y{state}_{k}")
+            volts = process.supply_v * abs(stage.value(state) - swing)
+            probes.append(deck.add_ramps(f"y{state}_{k}", [(0, volts), (1, volts)]))
+    measured_ma = np.abs(deck.simulate(probes, stop_ps=4).values[:, 0]).reshape(-1, 2) * 1e3
+    current_ma, resistance_kohm = np.zeros((2, 1 << stage.input_count))
+    current_ma[list(stage.states)] = measured_ma[:, 0]
+    resistance_kohm[list(stage.states)] = _SMALL_SIGNAL * process.supply_v / measured_ma[:, 1]
+    pins_ff = _pin_capacitances_ff(stage, card, process, _ROUGH_RAMP_PS, load_ff=0.0, swing=1.0)
+    return Drive(current_ma, resistance_kohm, float(pins_ff[:, list(stage.states)].mean()), process.supply_v)
+
+
+def measure_pin_capacitances_ff(
+    stage: StageCircuit, drive: Drive, card: ModelCard, process: Process
+) -> Floats:
+    """[pin, state]: the charge that the pin takes for each volt, as it leaves that state."""
+    load_ff = 1.5 * drive.full_swing_pin_ff
+    return _pin_capacitances_ff(
+        stage, card, process, 2 * drive.transition_ps(load_ff), load_ff, _CHARGED_SWING
+    )
+
+
+def _pin_capacitances_ff(
+    stage: StageCircuit, card: ModelCard, process: Process, ramp_ps: float, load_ff: float, swing: float
+) -> Floats:
+    deck = Deck(card, process)
+    probes = {}
+    for pin in range(stage.input_count):
+        for state in stage.states:
+            inputs = [rail(state >> other & 1) for other in range(stage.input_count)]
+            inputs[pin] = f"a{pin}_{state}"
+            deck.add_stage(stage, inputs, f"y{pin}_{state}")
+            deck.add_capacitor(f"y{pin}_{state}", load_ff)
+            start_v = process.supply_v * (state >> pin & 1)
+            probes[pin, state] = deck.add_ramps(
+                inputs[pin], [(0, start_v), (ramp_ps, process.supply_v - start_v)]
+            )
+    waves = deck.simulate(list(probes.values()), stop_ps=swing * ramp_ps, step_ps=ramp_ps / 60)
+    capacitance_ff = np.zeros((stage.input_count, 1 << stage.input_count))
+    for place, current_a in zip(probes, waves.values, strict=True):
+        capacitance_ff[place] = abs(np.trapezoid(current_a, waves.time_ps)) * 1e3 / (swing * process.supply_v)
+    return capacitance_ff
