@@ -1,0 +1,54 @@
+"""Which nets lie before or behind others, within one cycle."""
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from sser.netlist.circuit import NO_NET, Circuit, Indices
+
+Mask = NDArray[np.bool_]
+
+
+def register_nets(circuit: Circuit, field: str) -> Indices:
+    """One of the nets of every register, such as "clock_net"."""
+    return np.array([getattr(register, field) for register in circuit.registers], np.int32)
+
+
+def register_flags(circuit: Circuit, field: str) -> Mask:
+    return np.array([getattr(register, field) for register in circuit.registers], bool)
+
+
+def net_mask(circuit: Circuit, *nets: np.ndarray) -> Mask:
+    mask = np.zeros(len(circuit.net_names), bool)
+    for some in nets:
+        mask[some[some != NO_NET]] = True
+    return mask
+
+
+def fanin_cone(circuit: Circuit, *nets: np.ndarray) -> Mask:
+    """The nets themselves, and every net from which gates lead to one of them."""
+    mask = net_mask(circuit, *nets)
+    mark_backwards(mask, circuit.gate_output, circuit.fanin_start, circuit.fanin)
+    return mask
+
+
+def fanout_cone(circuit: Circuit, *nets: np.ndarray) -> Mask:
+    mask = net_mask(circuit, *nets)
+    _mark_forwards(mask, circuit.gate_output, circuit.fanin_start, circuit.fanin)
+    return mask
+
+
+@njit(cache=True, nogil=True)
+def mark_backwards(mask: Mask, output: Indices, fanin_start: Indices, fanin: Indices) -> None:
+    for gate in range(len(output) - 1, -1, -1):
+        if mask[output[gate]]:
+            for pin in range(fanin_start[gate], fanin_start[gate + 1]):
+                mask[fanin[pin]] = True
+
+
+@njit(cache=True, nogil=True)
+def _mark_forwards(mask: Mask, output: Indices, fanin_start: Indices, fanin: Indices) -> None:
+    for gate in range(len(output)):
+        for pin in range(fanin_start[gate], fanin_start[gate + 1]):
+            if mask[fanin[pin]]:
+                mask[output[gate]] = True
