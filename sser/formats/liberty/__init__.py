@@ -22,6 +22,11 @@ class Liberty:
     files: tuple[InputFile, ...]
     notes: tuple[str, ...]
 
+    @property
+    def time_unit_ps(self) -> float:
+        """The first library's unit, in which timing analysers read constraints."""
+        return self.corners[0].time_unit_ps if self.corners else 1000.0
+
 
 class _LazyCells(Mapping[str, CellData]):
     def __init__(self, groups: Mapping[str, tuple[LibraryHeader, Group]]):

@@ -78,6 +78,7 @@ class Corner:
     rise_thresholds: tuple[float, float]  # shares of the supply between which a transition is timed
     fall_thresholds: tuple[float, float]
     slew_derate: float  # a table's transition times this is the time between the thresholds
+    time_unit_ps: float
 
     def full_swing_ps(self, transition_ps: float, rising: bool) -> float:
         """The rail-to-rail time of the straight ramp that has this table transition."""
@@ -108,7 +109,7 @@ class LibraryHeader:
         self._load_ff = load_unit and _unit(
             load_unit, load_unit.kind, "".join(load_unit.names), CAPACITANCE_FF
         )
-        self.corner = _corner(library)
+        self.corner = _corner(library, self.time_ps)
 
     @property
     def load_ff(self) -> float:
@@ -183,7 +184,7 @@ class LibraryHeader:
         return Table(rows, columns, np.reshape(values.T if known == [1, 0] else values, (len(rows), -1)))
 
 
-def _corner(library: Group) -> Corner:
+def _corner(library: Group, time_unit_ps: float) -> Corner:
     conditions = {group.name: group for group in library.groups("operating_conditions")}
     chosen = conditions.get(library.text("default_operating_conditions"))
     if chosen is None and len(conditions) == 1:
@@ -199,7 +200,7 @@ def _corner(library: Group) -> Corner:
             raise library.error(f"{key} must be greater than zero", key)
     volts = _unit(library, "voltage_unit", library.text("voltage_unit", "1V"), _VOLTAGE_V)
     rise, fall = (_thresholds(library, edge) for edge in ("rise", "fall"))
-    return Corner("".join(library.names[:1]), supply * volts, temperature, rise, fall, derate)
+    return Corner("".join(library.names[:1]), supply * volts, temperature, rise, fall, derate, time_unit_ps)
 
 
 def _thresholds(library: Group, edge: str) -> tuple[float, float]:

@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
 
 from sser.errors import InputError
 from sser.netlist.cells import Function
+from sser.netlist.truth import all_ones, input_table
 
 MAX_INPUTS = 16
 MAX_TOKENS = 10_000
@@ -87,7 +87,7 @@ def to_function(postfix: Postfix, known_names: Sequence[str]) -> Function:
     if len(inputs) > MAX_INPUTS:
         raise InputError(f"the function has more inputs than the limit of {MAX_INPUTS}")
     ones = all_ones(len(inputs))
-    values: Mapping[str, int] = {"0": 0, "1": ones} | dict(zip(inputs, columns(len(inputs)), strict=True))
+    values = {"0": 0, "1": ones} | {name: input_table(j, len(inputs)) for j, name in enumerate(inputs)}
     stack: list[int] = []
     for token in postfix:
         if token == "!":
@@ -113,14 +113,3 @@ def simplest(inputs: Sequence[str], values: Mapping[int, int]) -> Function:
             values = merged
             del kept[position]
     return Function(tuple(inputs[index] for index in kept), sum(bit << row for row, bit in values.items()))
-
-
-def all_ones(input_count: int) -> int:
-    return (1 << (1 << input_count)) - 1
-
-
-@cache
-def columns(input_count: int) -> tuple[int, ...]:
-    """The truth table of each input by itself."""
-    ones = all_ones(input_count)
-    return tuple(ones // ((1 << (1 << j)) + 1) << (1 << j) for j in range(input_count))

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from sser.errors import InputError
-from sser.formats.liberty.functions import all_ones, columns, simplest
+from sser.formats.liberty.functions import simplest
 from sser.netlist.cells import Storage
+from sser.netlist.truth import all_ones, input_table
 
 MAX_TABLE_INPUTS = 10
 
@@ -47,7 +48,8 @@ def _next_states(table: str, input_count: int) -> dict[str, int]:
             if not set(levels) <= {"L", "H", "-"} or result not in (*next_is, "-"):
                 raise InputError("an edge-triggered statetable is not supported")
             where = undecided
-            for level, column in zip(levels, columns(input_count + 1), strict=True):
+            for position, level in enumerate(levels):
+                column = input_table(position, input_count + 1)
                 where &= {"L": ~column, "H": column, "-": -1}[level]
             next_is[result.replace("-", "X")] |= where
             undecided &= ~where
