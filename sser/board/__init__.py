@@ -1,0 +1,1 @@
+"""Board reliability: heat, vibration fatigue and placement."""

@@ -1,0 +1,184 @@
+"""`sser board analyze` and `sser board place`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from sser.errors import InputError
+
+if TYPE_CHECKING:
+    from sser.board.analysis import BoardAnalysis
+    from sser.board.placement import Placement
+
+_METHOD_OF = {"cooling": "grid", "chain": "grid", "rounds": "free", "candidates": "free"}
+
+
+@click.group("board")
+def command() -> None:
+    """Heat, vibration fatigue and placement of a circuit board.
+
+    \b
+    Example:
+      sser examples board-grid
+      sser board analyze board-grid.toml
+    """
+
+
+def _shared_options(function: Callable[..., int]) -> Callable[..., int]:
+    options = (
+        click.argument("project", type=click.Path()),
+        click.option(
+            "--positions", metavar="FILE", help="A .pos or pick-and-place file, in place of the project's."
+        ),
+        click.option(
+            "--weakest", type=click.IntRange(0), default=8, show_default=True, help="Parts to list."
+        ),
+        click.option("--json", "json_path", metavar="FILE", help="Write the result; - is standard output."),
+        click.option("--csv", "csv_path", metavar="FILE", help="Write the table of parts."),
+        click.option("--plots", metavar="FOLDER", help="Draw the pictures there, as PNG."),
+    )
+    for option in reversed(options):
+        function = option(function)
+    return function
+
+
+@command.command("analyze")
+@_shared_options
+@click.option("--solver", type=click.Choice(["direct", "gauss-seidel"]), default="direct", show_default=True)
+def analyze_command(project: str, positions: str | None, solver: Any, **outputs: Any) -> int:
+    """Junction temperatures, failure rate, modes, fatigue and survival.
+
+    Exits with 1 if a junction is over its limit, or a chip's FMEDA misses a target.
+
+    \b
+    Example:
+      sser board analyze board-vibration.toml --plots pictures
+    """
+    from sser.board.analysis import analyze
+    from sser.board.project import load_project
+
+    board = load_project(project, positions).board
+    _check_outputs([outputs["json_path"], outputs["csv_path"]], [file.path for file in board.inputs])
+    return _report(analyze(board, solver), **outputs)
+
+
+@command.command("place")
+@_shared_options
+@click.option(
+    "-o", "--output", metavar="FILE", help="Write the new positions, in the form they were read in."
+)
+@click.option(
+    "--method", type=click.Choice(["grid", "free"]), help="[default: grid if the project has slots]"
+)
+@click.option(
+    "--objective",
+    type=click.Choice(["survival", "failure-rate", "mean-temperature", "fatigue"]),
+    help="[default: failure-rate on a grid, else survival]",
+)
+@click.option("--max-move", metavar="LENGTH", help="How far any part may move, such as 5mm.")
+@click.option(
+    "--cooling", type=click.FloatRange(0.01, 0.9999), help="Grid: the cooling factor.  [default: 0.95]"
+)
+@click.option(
+    "--chain", type=click.IntRange(1, 10**9), help="Grid: moves at each temperature.  [default: 60 a part]"
+)
+@click.option("--sweep", is_flag=True, help="Grid: try many cooling factors and chain lengths.")
+@click.option("--rounds", type=click.IntRange(1, 10**6), help="Free: rounds of the search.  [default: 60]")
+@click.option("--candidates", type=click.IntRange(1), help="Free: layouts in each round.  [default: 50]")
+@click.option(
+    "--restarts", type=click.IntRange(1, 10_000), default=4, show_default=True, help="Independent searches."
+)
+@click.option("--seed", type=click.IntRange(0), default=1, show_default=True)
+@click.option("--jobs", type=click.IntRange(1), help="[default: all cores]")
+def place_command(
+    project: str, positions: str | None, output: str | None, max_move: str | None, **options: Any
+) -> int:
+    """Find the placement that lasts longest. Routing is not considered.
+
+    \b
+    Example:
+      sser board place board-grid.toml -o placed.csv --plots pictures
+      sser board analyze board-grid.toml --positions placed.csv
+    """
+    from rich.progress import Progress
+
+    from sser.board.placement import PlacementSettings, place
+    from sser.board.project import load_project
+    from sser.formats.positions import LENGTH_MM
+    from sser.report.output import console
+    from sser.units import parse_quantity
+
+    outputs = {name: options.pop(name) for name in ("weakest", "json_path", "csv_path", "plots")}
+    given = {name: value for name, value in options.items() if value is not None}
+    if max_move is not None:
+        given["max_move_mm"] = parse_quantity(max_move, LENGTH_MM, "--max-move")
+    loaded = load_project(project, positions)
+    method = given.get("method", "grid" if loaded.board.slots else "free")
+    for name in (name for name in given if _METHOD_OF.get(name, method) != method):
+        raise InputError(f"--{name} is for --method {_METHOD_OF[name]}, and the method here is {method}")
+    if output == "-":
+        raise InputError("--output needs the name of a file")
+    _check_outputs(
+        [output, outputs["json_path"], outputs["csv_path"]], [file.path for file in loaded.board.inputs]
+    )
+    terminal = console(stderr=True)
+    with Progress(console=terminal, transient=True, disable=not terminal.is_terminal) as bar:
+        task = bar.add_task("Placing", total=None)
+        placement = place(
+            loaded.board,
+            PlacementSettings(**given),
+            lambda done, total: bar.update(task, completed=done, total=total),
+        )
+    if output:
+        loaded.write_positions(output, placement.after.board)
+    status = _report(placement, **outputs)
+    if not (output or outputs["json_path"] or outputs["csv_path"]):
+        terminal.print("The new positions were not saved: add -o FILE.")
+    return status
+
+
+def _check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
+    """Before the work, so that none is lost."""
+    if outputs.count("-") > 1:
+        raise InputError("only one output can go to standard output")
+    taken = {Path(path).resolve() for path in inputs}
+    for path in (Path(name) for name in outputs if name and name != "-"):
+        if path.resolve() in taken:
+            raise InputError(
+                "this file is already an input or output of the command; choose another name", path
+            )
+        if not path.parent.is_dir():
+            raise InputError("cannot write the file: its folder does not exist", path)
+        taken.add(path.resolve())
+
+
+def _report(
+    result: "BoardAnalysis | Placement",
+    weakest: int,
+    json_path: str | None,
+    csv_path: str | None,
+    plots: str | None,
+) -> int:
+    from sser.board.placement import Placement
+    from sser.report import board as report
+    from sser.report.output import console, warn, write_csv, write_json
+
+    analysis = result.after if isinstance(result, Placement) else result
+    if "-" not in (json_path, csv_path):
+        if isinstance(result, Placement):
+            report.print_placement(console(), result, weakest)
+        else:
+            report.print_analysis(console(), result, weakest)
+    for warning in analysis.warnings:
+        warn(warning)
+    if json_path:
+        write_json(json_path, result.to_dict())
+    if csv_path:
+        write_csv(csv_path, result.parts)
+    if plots:
+        from sser.report.board_plots import figures_of, save_figures
+
+        save_figures(plots, figures_of(result))
+    return 1 if analysis.missed else 0
