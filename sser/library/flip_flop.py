@@ -16,6 +16,7 @@ class SensitiveNode:
     node: str
     clock_level: int  # 1 after the loading edge, while the master holds; 0 while the slave holds
     stored_value: int
+    data_value: int  # on the data pin; a strike on the cell's own clock matters only if it differs
     area_um2: float  # of the drains that collect charge in this state
     critical_charge_fc: float
 
@@ -34,11 +35,14 @@ class FlipFlopModel:
     largest_charge_fc: float  # nodes that are not listed withstood every strike up to this charge
 
     def cross_section_um2(self, charge_slope_fc: float) -> NDArray[np.float64]:
-        """Σ A·exp(−Qcrit/Qs) by [clock level, stored value]. Times F·K, it is the rate in that state."""
+        """Σ A·exp(−Qcrit/Qs) by [clock level, stored value]. Times F·K, it is the rate in that state.
+
+        Both values of the data pin count as equally likely.
+        """
         section = np.zeros((2, 2))
         for node in self.sensitive_nodes:
             share_above = math.exp(-node.critical_charge_fc / charge_slope_fc)
-            section[node.clock_level, node.stored_value] += node.area_um2 * share_above
+            section[node.clock_level, node.stored_value] += node.area_um2 * share_above / 2
         return section
 
     @classmethod
