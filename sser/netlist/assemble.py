@@ -72,7 +72,7 @@ def _join_three_state_drivers(draft: Draft, root: list[int]) -> None:
     if drivers_of:
         names = listed(draft.net_names[net] for net in drivers_of)
         draft.notes.append(
-            f"three-state nets read 0 while they float, and the OR of their drivers while these clash: {names}"
+            f"three-state nets read 0 while they float, and the OR of drivers that clash: {names}"
         )
 
 
@@ -163,18 +163,31 @@ class _Assembly:
         self.inputs.append(self._rooted(terminal))
         self.drivers[self.root[terminal.net]] += 1
 
+    def _is_behind_buffer_cell(self, net: int) -> bool:
+        """Layout tools reroute a global input through the block, and leave its old port in the header."""
+        if self.drivers[net] != 1 or net not in self.gate_output:
+            return False
+        kind = list(self.draft.gate_types)[self.gate_type[np.argmax(self.gate_output == net)]]
+        return bool(kind.cell) and kind.op == Op.BUF
+
     def _settle_inputs(self) -> None:
         draft, root = self.draft, self.root
         first_on: dict[int, Terminal] = {}
-        tied = []
+        tied, buffered = [], []
         for terminal in draft.inputs:
             first = first_on.setdefault(root[terminal.net], terminal)
             if first.net != terminal.net:
                 tied.append(f"{terminal.name} = {first.name}")
+            elif self._is_behind_buffer_cell(root[terminal.net]):
+                buffered.append(terminal.name)
             else:
                 self._take_as_input(terminal)
         if tied:
             draft.notes.append(f"inputs that the netlist ties together are taken as one: {listed(tied)}")
+        if buffered:
+            draft.notes.append(
+                f"inputs that a buffer cell drives are taken as inner nets: {listed(buffered)}"
+            )
 
         for terminal, direction in draft.box_pins:
             if direction == "output":

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
+from itertools import accumulate
 from typing import Any
 
 from sser.errors import InputError
@@ -57,7 +58,11 @@ class CircuitBuilder:
 
     @property
     def size(self) -> int:
-        return len(self._draft.net_names) + len(self._draft.gate_type)
+        draft = self._draft
+        return len(draft.net_names) + len(draft.gate_type) + len(draft.connections) // 2
+
+    def name_of(self, net: int) -> str:
+        return self._draft.net_names[net]
 
     def error(self, cause: str) -> InputError:
         return InputError(cause, self.path, self.line or None)
@@ -67,10 +72,13 @@ class CircuitBuilder:
             self._draft.notes.append(text)
 
     def block_index(self, block_path: str) -> int:
-        index = self._block_index.setdefault(block_path, len(self._block_index))
-        if index == len(self._draft.block_names):
-            self._draft.block_names.append(block_path)
-        return index
+        """Adds the block and those above it, if they are new."""
+        if block_path not in self._block_index:
+            for path in accumulate(block_path.split("/"), "{}/{}".format):
+                if path not in self._block_index:
+                    self._block_index[path] = len(self._block_index)
+                    self._draft.block_names.append(path)
+        return self._block_index[block_path]
 
     def net(self, name: str) -> int:
         """The net of this name, made on first use."""
@@ -80,7 +88,7 @@ class CircuitBuilder:
         return net
 
     def new_net(self, name: str, depth: int = 0) -> int:
-        """A net that `net` does not find. Of connected nets, the least deep in the hierarchy gives the name."""
+        """A net that `net` does not find. Connected nets take the name of the least deep."""
         draft = self._draft
         draft.net_names.append(name)
         draft.net_rank.append(NET_RANK + depth)
@@ -155,6 +163,8 @@ class CircuitBuilder:
         self._draft.boxes.append(BlackBox(name, module, tuple((pin, tuple(nets)) for pin, _, nets in pins)))
         for position, (pin, direction, nets) in enumerate(pins):
             for offset, net in enumerate(nets):
+                if net == NO_NET:
+                    continue
                 bit = f"[{len(nets) - 1 - offset}]" if len(nets) > 1 else ""
                 terminal = self._terminal(net, f"{name}/{pin or position}{bit}")
                 self._draft.box_pins.append(BoxPin(terminal, direction))
@@ -173,6 +183,9 @@ class CircuitBuilder:
             self.left_out[cell.name] += 1
             return
         self._draft.cells[cell.name] = cell
+        if cell.scan_enable and cell.scan_enable not in pin_nets:  # as before scan is inserted
+            self.note(f"the pin {cell.scan_enable} of {cell.name} is taken as 0 where it is not connected")
+            pin_nets = {**pin_nets, cell.scan_enable: self.constant(False)}
         try:
             if cell.storage is None:
                 self._add_combinational(plan, name, pin_nets)

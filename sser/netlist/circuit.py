@@ -1,6 +1,6 @@
 """A flattened circuit. Nets and gates are consecutive integers into flat arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
@@ -142,24 +142,17 @@ class Circuit:
 
     @cached_property
     def counts(self) -> Counts:
-        is_cell = np.array([bool(kind.cell) for kind in self.gate_types], bool)[self.gate_type]
         is_real = np.array([not kind.is_virtual for kind in self.gate_types], bool)[self.gate_type]
+        is_named = np.fromiter(map(bool, self.gate_names), bool, len(self.gate_names))
         is_part = np.isin(self.gate_output, np.fromiter(self.invented_nets, np.int32))
-        cell_instances = {self.gate_names[gate] for gate in np.flatnonzero(is_cell & is_real).tolist()}
-        primitives = sum(
-            not part or bool(self.gate_names[gate])
-            for gate, part in zip(
-                np.flatnonzero(is_real & ~is_cell).tolist(), is_part[is_real & ~is_cell].tolist(), strict=True
-            )
-        )
+        named = len({self.gate_names[gate] for gate in np.flatnonzero(is_real & is_named).tolist()})
+        unnamed = int(np.count_nonzero(is_real & ~is_named & ~is_part))
         clock_gates = sum(r.cell in self.cells and self.cells[r.cell].is_clock_gate for r in self.registers)
         inputs, outputs = len(self.inputs), len(self.outputs)
         if self.ports:
             inputs = sum(len(port.nets) for port in self.ports if port.direction != "output")
             outputs = sum(len(port.nets) for port in self.ports if port.direction != "input")
-        return Counts(
-            len(cell_instances) + primitives + clock_gates, len(self.registers) - clock_gates, inputs, outputs
-        )
+        return Counts(named + unnamed + clock_gates, len(self.registers) - clock_gates, inputs, outputs)
 
     @cached_property
     def net_by_name(self) -> dict[str, int]:
@@ -167,3 +160,10 @@ class Circuit:
 
     def gate_inputs(self, gate: int) -> Indices:
         return self.fanin[self.fanin_start[gate] : self.fanin_start[gate + 1]]
+
+    def gates(self) -> Iterator[tuple[GateType, int, list[int]]]:
+        """Each gate's type, output and inputs, in the order of evaluation."""
+        fanin, starts = self.fanin.tolist(), self.fanin_start.tolist()
+        rows = zip(self.gate_type.tolist(), self.gate_output.tolist(), starts[:-1], starts[1:], strict=True)
+        for kind, output, start, end in rows:
+            yield self.gate_types[kind], output, fanin[start:end]
