@@ -141,7 +141,7 @@ def _build(graph: _Graph, builder: CircuitBuilder) -> Circuit:
             raise builder.error(f"the literal {literal} is undriven: no input, latch or AND gate defines it")
         return ~nets[literal // 2] if (literal % 2 == 1) != (literal // 2 in inverted) else nets[literal // 2]
 
-    # An AND that only a negated output reads is made inverting, which saves an inverter that no tool would leave.
+    # An AND that only a negated output reads is made inverting, as any tool would make it.
     endpoints = [("o", row) for row in enumerate(graph.outputs)] + [
         ("b", row) for row in enumerate(graph.bad_states)
     ]

@@ -14,11 +14,8 @@ def bench_text(circuit: Circuit, comments: Sequence[str] = ()) -> str:
     _check_registers(circuit)
     space = Namespace(r"[\s=(),#]", [*circuit.net_names, *circuit.output_names])
     names = [space.claim(name) for name in circuit.net_names]
-    counts = circuit.counts
     header = [
-        f"{circuit.name}: {counts.inputs} inputs, {counts.outputs} outputs, "
-        f"{counts.gates} gates, {counts.flip_flops} flip-flops",
-        *comments,
+        *(comments or [circuit.name]),
         *(f"{NOTE_MARK} {note}" for note in circuit.notes),
     ]
     outputs, buffers, listed = [], [], set()

@@ -186,7 +186,8 @@ def without_switches(module: Module) -> Module:
             net, inverted = gate.connections[1], inverted != (gate.module == "not")
         return net, inverted
 
-    phases = []  # from the output backwards: each transistor's clock, and whether it conducts while that is high
+    # From the output backwards: each transistor's clock, and whether it conducts while that is high.
+    phases: list[tuple[Expression | None, bool]] = []
     data, inverted = trace(outputs[0])
     while (switch := driver_of.get(data)) is not None:
         if switch.module not in _SWITCH_IS_ON_WHEN_HIGH or len(switch.connections) < 3 or len(phases) == 2:
