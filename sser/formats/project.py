@@ -71,6 +71,26 @@ def quantity(units: Mapping[str, float]) -> BeforeValidator:
     return BeforeValidator(convert)
 
 
+def _to_keyword(value: object) -> object:
+    return "-".join(value.lower().replace("_", " ").split()) if isinstance(value, str) else value
+
+
+KEYWORD = BeforeValidator(_to_keyword)  # `Annotated[Literal["two-rows"], KEYWORD]` also takes "Two rows"
+
+
+def number_or_name(values: Mapping[str, float]) -> BeforeValidator:
+    """For a constant that may be given by the name of a row in a handbook's table."""
+
+    def convert(value: object) -> object:
+        if not isinstance(value, str):
+            return value
+        if _to_keyword(value) not in values:
+            raise ValueError(f"{value!r} is neither a number nor a known name{suggestion(value, values)}")
+        return values[str(_to_keyword(value))]
+
+    return BeforeValidator(convert)
+
+
 Number = Annotated[float, Field(strict=True)]  # an integer will do; true and "3" will not
 Positive = Annotated[float, Field(strict=True, gt=0)]
 NonNegative = Annotated[float, Field(strict=True, ge=0)]

@@ -202,9 +202,9 @@ def _read_cell(cell: Cell, column: Column, unit: str, mark: DecimalMark, bare: t
         return _fraction(number, own_unit, unit, *bare)
     if column.kind == "quantity":
         return f"{number!r} {own_unit or unit}".strip()
-    if column.unit is not None and (own_unit or unit).casefold() not in ("", column.unit.casefold()):
+    if column.unit is not None and _key(own_unit or unit) not in ("", _key(column.unit)):
         raise ValueError(f"the unit is {own_unit or unit!r}, where {column.unit or 'none'} is expected")
-    if column.unit is None and own_unit:
+    if own_unit and (column.unit is None or not _key(own_unit)):
         raise ValueError(f"{cell!r} is not a plain number")
     return number
 

@@ -15,4 +15,4 @@ def acceleration(
 ) -> Values:
     """λ(junction) / λ(reference) = exp(Ea/k · (1/Tr − 1/Tj)). Arrays broadcast."""
     inverse_k = 1 / (reference_c + ZERO_CELSIUS_K) - 1 / (junction_c + ZERO_CELSIUS_K)
-    return np.exp(activation_ev / BOLTZMANN_EV_PER_K * inverse_k)  # type: ignore[return-value]
+    return np.exp(activation_ev / BOLTZMANN_EV_PER_K * inverse_k)

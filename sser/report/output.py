@@ -40,7 +40,7 @@ def printable(text: object) -> str:
 
 
 class _PlainConsole(Console):
-    def render_str(self, text: str, **options: Any) -> Text:  # type: ignore[override]
+    def render_str(self, text: str, **options: Any) -> Text:
         options.update(markup=False, emoji=False, highlight=False)
         return super().render_str("\n".join(map(printable, text.split("\n"))), **options)
 

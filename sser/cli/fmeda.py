@@ -1,0 +1,71 @@
+"""sser fmeda"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from sser.errors import InputError
+
+if TYPE_CHECKING:
+    from sser.fmeda.project import Project
+
+
+@click.command("fmeda")
+@click.argument("project", type=click.Path())
+@click.option("--check", is_flag=True, help="Exit with 1 if a target is missed, or a pass is in doubt.")
+@click.option("--xlsx", "xlsx_path", metavar="FILE", help="Write a workbook with live formulas.")
+@click.option("--json", "json_path", metavar="FILE", help="Write the result as JSON; - is standard output.")
+@click.option("--csv", "csv_path", metavar="FILE", help="Write the worksheet as CSV; - is standard output.")
+@click.option(
+    "--rows", type=click.IntRange(0), default=5, show_default=True, help="How many costly rows to list."
+)
+def command(
+    project: str, check: bool, xlsx_path: str | None, json_path: str | None, csv_path: str | None, rows: int
+) -> int:
+    """The ISO 26262 FMEDA of a project: SPFM, LFM and PMHF for each safety goal, and a verdict.
+
+    PROJECT is a TOML file, or a workbook that this command wrote.
+
+    \b
+    Example:
+      sser examples fmeda-starter
+      sser fmeda fmeda-starter.toml --xlsx fmeda.xlsx
+    """
+    from sser.fmeda.analysis import analyze_project
+    from sser.fmeda.loading import load_project
+    from sser.report import output
+    from sser.report.fmeda import print_fmeda
+
+    if xlsx_path is not None and not xlsx_path.lower().endswith(".xlsx"):
+        raise click.UsageError("--xlsx needs a file name that ends in .xlsx")
+    loaded = load_project(project)
+    check_outputs({"--xlsx": xlsx_path, "--json": json_path, "--csv": csv_path}, loaded)
+    result = analyze_project(loaded)
+    if xlsx_path:
+        from sser.report.workbook import write_workbook
+
+        write_workbook(result, xlsx_path)
+    if json_path:
+        output.write_json(json_path, result.to_dict())
+    if csv_path:
+        output.write_csv(csv_path, result.worksheet)
+    if output.STANDARD_OUTPUT not in (json_path, csv_path):
+        print_fmeda(output.console(), result, rows)
+    for warning in (*result.warnings, *result.doubts):
+        output.warn(warning)
+    return int(check and not (result.passed and not result.doubts))
+
+
+def check_outputs(outputs: dict[str, str | None], project: "Project") -> None:
+    """Before any analysis: no output may replace an input, or another output."""
+    taken = {path.resolve(): "an input of the project" for path in project.files}
+    for option, name in outputs.items():
+        if name is None:
+            continue
+        path = Path(name).resolve()
+        if path in taken:
+            raise InputError(f"{option} would overwrite {taken[path]}; choose another name", name)
+        if name != "-" and (not name or not path.parent.is_dir()):
+            raise InputError(f"{option}: cannot write the file: its folder does not exist", name)
+        taken[path] = f"the output of {option}"
