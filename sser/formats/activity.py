@@ -1,5 +1,6 @@
 """What SAIF and VCD share: signals in a simulator's hierarchy, matched to a circuit's nets."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from sser.errors import InputError
 from sser.files import InputFile, PathLike
 from sser.formats.design_names import DesignNames, plain, some_of
 from sser.netlist.circuit import Circuit
+from sser.units import TIME_PS, parse_quantity
 
 MAX_SCOPE_DEPTH = 100
 
@@ -20,9 +22,21 @@ Scope = tuple[str, ...]
 @dataclass(frozen=True, eq=False)
 class Activity:
     probability: NDArray[np.float64]  # of each net being 1, over the time it is 0 or 1; NaN if never
+    toggles_per_ps: NDArray[
+        np.float64
+    ]  # changes between 0 and 1 over that time; NaN if the file does not say
     scope: str  # the design's instance in the simulation
     files: tuple[InputFile, ...]
     notes: tuple[str, ...]
+
+
+def timescale_ps(text: str) -> float:
+    """NaN if it cannot be read, since only the toggle rates need it."""
+    try:
+        unit_ps = parse_quantity(text, TIME_PS, "timescale")
+    except InputError:
+        return math.nan
+    return unit_ps if unit_ps > 0 else math.nan
 
 
 def match_signals(

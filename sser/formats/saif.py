@@ -9,7 +9,14 @@ import numpy as np
 
 from sser.errors import InputError
 from sser.files import PathLike, fingerprint, read_text
-from sser.formats.activity import MAX_SCOPE_DEPTH, Activity, Scope, coverage_notes, match_signals
+from sser.formats.activity import (
+    MAX_SCOPE_DEPTH,
+    Activity,
+    Scope,
+    coverage_notes,
+    match_signals,
+    timescale_ps,
+)
 from sser.netlist.circuit import Circuit
 
 _STRING = r'"[^"]*+"'
@@ -19,7 +26,7 @@ _TOKEN = re.compile(
     rf"\s*+(?:\(\s*+(\w++)\s++([-+.\w]++)\s*+\)|(?>/\*.*?\*/)|//[^\n]*+|([()]|{_STRING}|{_WORD})|(\S))",
     re.DOTALL,
 )
-_TIMES = ("T0", "T1", "TX", "TZ", "TB", "DURATION")
+_TIMES = ("T0", "T1", "TX", "TZ", "TB")
 
 
 @dataclass(slots=True)
@@ -38,19 +45,21 @@ def read_saif(path: PathLike, circuit: Circuit, scope: str | None = None) -> Act
     """`scope` is the design's instance, such as `tb/dut`. By default it is found by the design's ports."""
     entries = list(_Parser(read_text(path), path).entries())
     signal_of, found_scope, notes = match_signals([entry[:2] for entry in entries], circuit, scope, path)
-    probability = np.full(len(circuit.net_names), np.nan)
-    probability[list(signal_of)] = [entries[signal][2] for signal in signal_of.values()]
+    probability, toggles_per_ps = np.full((2, len(circuit.net_names)), np.nan)
+    for net, signal in signal_of.items():
+        probability[net], toggles_per_ps[net] = entries[signal][2]
     notes = coverage_notes(probability, circuit, found_scope, path) + notes
-    return Activity(probability, found_scope, (fingerprint(path),), tuple(notes))
+    return Activity(probability, toggles_per_ps, found_scope, (fingerprint(path),), tuple(notes))
 
 
 class _Parser:
     def __init__(self, text: str, path: PathLike):
         self.text, self.path = text, path
         self.divider = "/"
+        self.unit_ps = math.nan
         self.stack = [_List(0, ())]
 
-    def entries(self) -> Iterator[tuple[Scope, str, float]]:
+    def entries(self) -> Iterator[tuple[Scope, str, tuple[float, float]]]:
         stack = self.stack
         for match in _TOKEN.finditer(self.text.rstrip()):
             key, value, token, stray = match.groups()
@@ -69,8 +78,8 @@ class _Parser:
             elif token == ")":
                 closed = stack.pop()
                 if stack[-1].keyword in ("NET", "PORT") and self._is_section(len(stack) - 1):
-                    probability = self._probability(closed)
-                    yield from ((closed.scope, name.strip('"'), probability) for name in closed.words)
+                    activity = self._activity(closed)
+                    yield from ((closed.scope, name.strip('"'), activity) for name in closed.words)
                 elif len(closed.words) > 1:
                     self._take_setting(closed.keyword, " ".join(closed.words[1:]).strip('"'), closed.start)
             elif token:
@@ -90,14 +99,16 @@ class _Parser:
         return parent.scope + tuple(re.split(rf"(?<!\\){re.escape(self.divider)}", name))
 
     def _take_setting(self, key: str, value: str, position: int) -> None:
-        if key in _TIMES:
+        if key in _TIMES or key in ("DURATION", "TC"):
             try:
                 time = float(value)
             except ValueError:
                 time = math.nan
             if not 0 <= time < 1e100:
-                raise self._error(f"{key}: {value[:40]!r} is not a time", position)
+                raise self._error(f"{key}: {value[:40]!r} is not a time or a count", position)
             self.stack[-1].times[key] = time
+        elif key == "TIMESCALE":
+            self.unit_ps = timescale_ps(value)
         elif key == "DIVIDER" and value:
             self.divider = value
         elif key == "DIRECTION" and value.lower() == "forward":
@@ -105,15 +116,17 @@ class _Parser:
                 "a forward SAIF file holds no activity: give the simulator's backward one", position
             )
 
-    def _probability(self, signal: _List) -> float:
+    def _activity(self, signal: _List) -> tuple[float, float]:
+        """The probability of 1, and the toggles in each ps."""
         times = signal.times
         if "T0" not in times and "T1" not in times:
-            return math.nan
-        rest = self.stack[1].times.get("DURATION", math.nan) - sum(times.values())
+            return math.nan, math.nan
+        rest = self.stack[1].times.get("DURATION", math.nan) - sum(times.get(key, 0) for key in _TIMES)
         low, high = times.get("T0", rest), times.get("T1", rest)
         if low < 0 or high < 0:
             raise self._error("this signal's times add up to more than the DURATION", signal.start)
-        return high / (low + high) if low + high > 0 else math.nan
+        known_time = low + high or math.nan
+        return high / known_time, times.get("TC", math.nan) / known_time / self.unit_ps
 
     def _error(self, cause: str, position: int) -> InputError:
         return InputError(cause, self.path, self.text.count("\n", 0, position) + 1)

@@ -11,7 +11,14 @@ from numpy.typing import NDArray
 
 from sser.errors import InputError
 from sser.files import PathLike, fingerprint, read_text
-from sser.formats.activity import MAX_SCOPE_DEPTH, Activity, Scope, coverage_notes, match_signals
+from sser.formats.activity import (
+    MAX_SCOPE_DEPTH,
+    Activity,
+    Scope,
+    coverage_notes,
+    match_signals,
+    timescale_ps,
+)
 from sser.netlist.circuit import Circuit
 
 UNKNOWN = -1
@@ -62,7 +69,7 @@ def read_vcd(path: PathLike, circuit: Circuit, scope: str | None = None) -> Wave
     signal_of, found_scope, notes = match_signals(dump.signals, circuit, scope, path)
     bits = {net: dump.bits[signal] for net, signal in signal_of.items()}
     changes, end_time = dump.read_changes({code for code, _ in bits.values()})
-    probability = np.full(len(circuit.net_names), np.nan)
+    probability, toggles_per_ps = np.full((2, len(circuit.net_names)), np.nan)
     traces = {}
     for net, (code, position) in bits.items():
         times, levels = changes[code]
@@ -72,8 +79,10 @@ def read_vcd(path: PathLike, circuit: Circuit, scope: str | None = None) -> Wave
         durations = np.diff(trace.times, append=end_time)
         if known_time := durations[trace.values != UNKNOWN].sum():
             probability[net] = durations[trace.values == 1].sum() / known_time
+            toggles = np.count_nonzero(trace.values[1:] + trace.values[:-1] == 1)
+            toggles_per_ps[net] = toggles / known_time / dump.unit_ps
     notes = coverage_notes(probability, circuit, found_scope, path) + notes
-    return Waveforms(probability, found_scope, (fingerprint(path),), tuple(notes), traces)
+    return Waveforms(probability, toggles_per_ps, found_scope, (fingerprint(path),), tuple(notes), traces)
 
 
 def _trace(times: NDArray[np.int64], levels: NDArray[np.uint8]) -> Trace:
@@ -90,6 +99,7 @@ class _Dump:
         self.signals: list[tuple[Scope, str]] = []
         self.bits: list[tuple[str, int]] = []  # each signal's variable, and its place from the left
         self.widths: dict[str, int] = {}  # by the variable's code
+        self.unit_ps = np.nan
         self._read_header()
 
     def _read_header(self) -> None:
@@ -110,6 +120,8 @@ class _Dump:
                     raise self._error("this $upscope closes no scope", index)
                 case "$upscope":
                     scope = scope[:-1]
+                case "$timescale":
+                    self.unit_ps = timescale_ps("".join(words))
                 case "$var":
                     self._declare(scope, words, index)
         raise self._error("the file is cut off before $enddefinitions", index)

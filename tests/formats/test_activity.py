@@ -35,6 +35,12 @@ def test_saif():
     assert activity.notes[1].endswith("has no values for the inputs d[1].")
 
 
+@pytest.mark.parametrize(("suffix", "toggles_per_ns"), [("saif", [0.2, 0.01]), ("vcd", [0.06, 0.01])])
+def test_toggle_rates(suffix, toggles_per_ns):
+    activity = READERS[suffix](SAMPLES / f"tiny.{suffix}", CIRCUIT)
+    assert 1000 * activity.toggles_per_ps[[NET["clk"], NET["rn"]]] == pytest.approx(toggles_per_ns)
+
+
 def test_scope_can_be_named():
     assert known(read_saif(SAMPLES / "tiny.saif", CIRCUIT, "tb"))["clk"] == 0.99
     assert read_saif(SAMPLES / "tiny.saif", CIRCUIT, "tb.dut").scope == "tb/dut"

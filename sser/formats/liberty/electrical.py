@@ -12,7 +12,7 @@ from sser.formats.liberty.logic import pin_groups
 from sser.formats.liberty.syntax import Group
 from sser.units import CAPACITANCE_FF, TIME_PS, parse_quantity
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating]
 
 _VOLTAGE_V = {"V": 1.0, "mV": 1e-3}
 _AXIS_OF_VARIABLE = {
@@ -37,8 +37,11 @@ class Table:
     values_ps: Floats
 
     def at(self, row: float, column: float) -> float:
+        return float(self.grid(np.array([row]), np.array([column]))[0, 0])
+
+    def grid(self, rows: Floats, columns: Floats) -> Floats:
         """Bilinear, and extrapolated beyond the edges as timing analysers do."""
-        return float(_weights(self.rows, row) @ self.values_ps @ _weights(self.columns, column))
+        return _weights(self.rows, rows) @ self.values_ps @ _weights(self.columns, columns).T
 
 
 @dataclass(frozen=True)
@@ -231,11 +234,11 @@ def _numbers(group: Group, name: str) -> Floats:
     return np.array([attribute.to_number(word, name) for word in words])
 
 
-def _weights(index: Floats, value: float) -> Floats:
+def _weights(index: Floats, values: Floats) -> Floats:
     if len(index) == 1:
-        return np.ones(1)
-    below = min(max(int(np.searchsorted(index, value)) - 1, 0), len(index) - 2)
-    share = (value - index[below]) / (index[below + 1] - index[below])
-    weights = np.zeros(len(index))
-    weights[below : below + 2] = 1 - share, share
+        return np.ones((len(values), 1))
+    below = np.searchsorted(index[1:-1], values)
+    share = (values - index[below]) / (index[below + 1] - index[below])
+    weights, each = np.zeros((len(values), len(index))), np.arange(len(values))
+    weights[each, below], weights[each, below + 1] = 1 - share, share
     return weights
