@@ -40,9 +40,8 @@ class _State(NamedTuple):
 
 
 # One pin moves at each step, and every state comes up. In the first, the stored bit is not known yet.
-_EXERCISE = tuple(
-    _State(*map(int, step)) for step in "000 100 110 010 000 010 111 101 001 011 001 100".split()
-)
+_STEPS = ("000", "100", "110", "010", "000", "010", "111", "101", "001", "011", "001", "100")
+_EXERCISE = tuple(_State(*map(int, step)) for step in _STEPS)
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 """Which nets lie before or behind others, within one cycle."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from sser.engine.compiled import kernel
 from sser.netlist.circuit import NO_NET, Circuit, Indices
 
 Mask = NDArray[np.bool_]
@@ -38,7 +38,7 @@ def fanout_cone(circuit: Circuit, *nets: np.ndarray) -> Mask:
     return mask
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def mark_backwards(mask: Mask, output: Indices, fanin_start: Indices, fanin: Indices) -> None:
     for gate in range(len(output) - 1, -1, -1):
         if mask[output[gate]]:
@@ -46,7 +46,7 @@ def mark_backwards(mask: Mask, output: Indices, fanin_start: Indices, fanin: Ind
                 mask[fanin[pin]] = True
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _mark_forwards(mask: Mask, output: Indices, fanin_start: Indices, fanin: Indices) -> None:
     for gate in range(len(output)):
         for pin in range(fanin_start[gate], fanin_start[gate + 1]):

@@ -39,13 +39,13 @@ def plan_inputs(circuit: Circuit, settings: WorkloadSettings) -> InputPlan:
     )
     _refuse_double_roles(given, names)
     chosen, by_wildcard = {}, set()
-    for pattern, probability in settings.probabilities.items():
+    for pattern, value in settings.probabilities.items():
         for position in require_matching(pattern, names, "input"):
             if not has_wildcard(pattern):
                 by_wildcard.discard(position)
             elif position not in chosen:
                 by_wildcard.add(position)
-            chosen[position] = probability
+            chosen[position] = value
     named = {position: value for position, value in chosen.items() if position not in by_wildcard}
     clocks = (
         (given.clocks | periods_ps.keys()) - named.keys() - given.resets.keys() - given.scan_enables.keys()
@@ -83,7 +83,7 @@ def plan_inputs(circuit: Circuit, settings: WorkloadSettings) -> InputPlan:
         np.rint(renewal * CERTAIN).astype(np.int64),
         ticks,
         np.full(len(names), NOT_RECORDED),
-        np.zeros((0, 1), np.uint8),
+        np.zeros((0, 1), np.int8),
     )
     notes = _control_notes(circuit, names, controls, chosen, ticks)
     if settings.activity:

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba import extending, types
+from numba.extending import models, overload, register_model
 from numpy.typing import NDArray
 
 WORDS = 16
@@ -18,6 +18,8 @@ LANES = 64 * WORDS
 ALL_ONES = ~np.uint64(0)
 
 Rows = NDArray[np.uint64]  # [..., WORDS]
+
+intrinsic: Any = extending.intrinsic  # its declared type keeps the first argument, which callers do not pass
 
 _WORD = ir.IntType(64)
 _VECTOR = ir.VectorType(_WORD, WORDS)

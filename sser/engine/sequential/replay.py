@@ -66,7 +66,7 @@ def replay(
     levels = np.array([by_net[int(circuit.inputs[p])][:cycles] for p in positions])
     rows = np.full(len(plan.names), NOT_RECORDED)
     rows[positions] = np.arange(len(positions))
-    stimulus = plan.stimulus._replace(recording=rows, recorded=(levels == 1).astype(np.uint8))
+    stimulus = plan.stimulus._replace(recording=rows, recorded=(levels == 1).astype(np.int8))
 
     is_used = np.ones(cycles, bool)
     for position, active in (*controls.resets.items(), *controls.scan_enables.items()):

@@ -50,6 +50,7 @@ class SafetySettings:
     correctors: tuple[str, ...] = ()
     cycles: int = DEFAULT_FOLLOWED_CYCLES  # after the cycle of the strike
     alarm_within_cycles: int | None = None  # of the first wrong safety-related output; None: any time
+    exact_timing: bool = False  # follow a late upset only from the endpoints that it reaches in time
 
     def __post_init__(self) -> None:
         _check_cycles(self.cycles, 0, "the time for which errors are followed")

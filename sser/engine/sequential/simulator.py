@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from sser.engine.compiled import inlined, kernel
 from sser.engine.sequential.cycle import Cycle
 from sser.engine.sequential.lanes import ALL_ONES, LANES, WORDS, Rows, load, spread, store, zero_rows
 from sser.engine.sequential.symbolic import Layout
@@ -24,7 +24,7 @@ class Stimulus(NamedTuple):
     renewal: Integers  # the probability of being drawn afresh in a cycle, rather than kept
     ticks_per_cycle: NDArray[np.float64]  # of a slow clock; 0 for other inputs
     recording: Integers  # the input's row of `recorded`, or NOT_RECORDED
-    recorded: NDArray[np.uint8]  # [row, cycle]; played in a loop
+    recorded: NDArray[np.int8]  # [row, cycle]; played in a loop
 
 
 class Snapshot(NamedTuple):
@@ -81,7 +81,7 @@ class Simulator:
             self.advance(cycles_left)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _evaluate(values: Rows, operands: Indices, first_mux: int) -> None:
     for row in range(first_mux, len(operands)):
         a, b, c = operands[row, 0], operands[row, 1], operands[row, 2]
@@ -90,7 +90,7 @@ def _evaluate(values: Rows, operands: Indices, first_mux: int) -> None:
         store(values, row, if_zero ^ select & (if_one ^ if_zero))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _advance(
     values: Rows,
     layout: Layout,
@@ -102,7 +102,7 @@ def _advance(
     for word in range(WORDS):  # the row of the constant 0 lends itself for a moment
         bits = 0
         for bit in range(64):
-            moves = np.int64(cycles_left[64 * word + bit] > 0)
+            moves = min(cycles_left[64 * word + bit], 1)
             cycles_left[64 * word + bit] -= moves
             cycle_number[64 * word + bit] += moves
             bits |= moves << bit
@@ -120,7 +120,7 @@ def _advance(
         store(values, row, load(values, layout.inputs + position) & moving | load(values, row) & ~moving)
 
 
-@njit(cache=True, nogil=True)
+@inlined
 def _random_word(state: Rows, probability: int) -> np.uint64:
     """64 bits that are 1 with this probability: one SplitMix64 draw for each of its binary digits."""
     if probability >= CERTAIN:
@@ -136,7 +136,7 @@ def _random_word(state: Rows, probability: int) -> np.uint64:
     return word
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _draw_inputs(
     values: Rows, layout: Layout, stimulus: Stimulus, cycle_number: Integers, state: Rows
 ) -> None:
@@ -155,5 +155,5 @@ def _draw_inputs(
                 if ticks > 0:
                     bits |= (int((number + 1) * ticks) - int(number * ticks)) << bit
                 else:
-                    bits |= np.int64(stimulus.recorded[recording, number % stimulus.recorded.shape[1]]) << bit
+                    bits |= stimulus.recorded[recording, number % stimulus.recorded.shape[1]] << bit
             values[layout.inputs + position, word] = bits

@@ -9,9 +9,9 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from sser.engine.compiled import inlined, kernel
 from sser.engine.sequential.templates import FALSE, TRUE, Templates, build_templates
 from sser.netlist.circuit import Circuit, Indices
 
@@ -102,7 +102,7 @@ class SymbolicCircuit:
         self.literal, self.row_count = literal, row_count
 
     def mux(self, select: np.ndarray, if_one: np.ndarray | int, if_zero: np.ndarray | int) -> Indices:
-        wanted = np.stack(np.broadcast_arrays(select, if_one, if_zero), axis=1).astype(np.int32)
+        wanted = np.stack(np.broadcast_arrays(select, if_one, if_zero), axis=1).astype(np.int64)
         self._reserve(len(wanted))
         result = np.empty(len(wanted), np.int32)
         self.row_count = _mux_each(wanted, result, self.operands, self.row_count)
@@ -133,7 +133,7 @@ class SymbolicCircuit:
             self.operands, self.delay_ps = operands, delay_ps
 
 
-@njit(cache=True, nogil=True)
+@inlined
 def _fold(select: int, if_one: int, if_zero: int) -> int:
     """The literal that this multiplexer equals, or -1 if it needs a row."""
     if if_one >> 1 == select >> 1 and select > TRUE:
@@ -147,16 +147,16 @@ def _fold(select: int, if_one: int, if_zero: int) -> int:
     return select ^ if_zero if if_one <= TRUE and if_zero <= TRUE else -1
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inlined
 def _write(operands: Indices, row: int, select: int, if_one: int, if_zero: int) -> int:
     operands[row, 0], operands[row, 1], operands[row, 2] = select, if_one, if_zero
     return 2 * row
 
 
-@njit(cache=True, nogil=True)
-def _mux_each(wanted: Indices, result: Indices, operands: Indices, row_count: int) -> int:
+@kernel
+def _mux_each(wanted: np.ndarray, result: Indices, operands: Indices, row_count: int) -> int:
     for k in range(len(wanted)):
-        select, if_one, if_zero = np.int64(wanted[k, 0]), np.int64(wanted[k, 1]), np.int64(wanted[k, 2])
+        select, if_one, if_zero = wanted[k, 0], wanted[k, 1], wanted[k, 2]
         result[k] = _fold(select, if_one, if_zero)
         if result[k] < 0:
             result[k] = _write(operands, row_count, select, if_one, if_zero)
@@ -164,7 +164,7 @@ def _mux_each(wanted: Indices, result: Indices, operands: Indices, row_count: in
     return row_count
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _propagate(
     chosen: Indices,
     gates: _Gates,

@@ -141,9 +141,7 @@ class Workload:
             first = self.warm_up_cycles
             notes.append(f"States are those from {first:,} to {2 * first - 1:,} cycles after the start.")
         if self.cycle.may_not_settle:
-            notes.append(
-                f"Clocks, latches and resets are followed through at most {MAX_RIPPLE} registers in turn."
-            )
+            notes.append(f"Clocks, latches and resets ripple through {MAX_RIPPLE} registers at most.")
         simulator = self.resume(self.sample(0), self.cycle)
         in_reset = count_ones(simulator.read(self.cycle.forced)) > LANES // 4
         idle = (count_ones(simulator.read(self.cycle.loads)) == 0) & ~in_reset
@@ -153,8 +151,9 @@ class Workload:
                 notes.append(f"Registers {what} under this workload: {listing(names)}.")
         is_real = np.array([not kind.is_virtual for kind in circuit.gate_types], bool)[circuit.gate_type]
         has_resets = any(r.clear_net != NO_NET or r.preset_net != NO_NET for r in circuit.registers)
+        clock_gates = int((self.clock_tree & is_real).sum())
         notes.append(
-            f"Not modelled: strikes in the clock tree ({int((self.clock_tree & is_real).sum()):,} gates here), "
+            f"Not modelled: strikes in the clock tree ({clock_gates:,} gates here), "
             + ("transients on asynchronous resets, " if has_resets else "")
             + "and one particle that upsets several cells."
         )
