@@ -49,7 +49,7 @@ def annealing_move_s(board: Board) -> float:
 def gauss_seidel_move_s(
     board: Board, cell_mm: float | None, swaps: int
 ) -> tuple[tuple[int, ...], float, float]:
-    """The mesh, its worst junction's error, and a compiled solve after a swap, started from the last field."""
+    """The mesh, its worst junction's error, and a compiled solve after a swap, from the last field."""
     mesh, rng = heat.build_mesh(board, cell_mm), np.random.default_rng(1)
     solved = heat.solve_heat(board, cell_mm=cell_mm)
     error_k = np.abs(solved.junction_c - heat.solve_heat(board, cell_mm=0.4).junction_c).max()

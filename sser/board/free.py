@@ -4,7 +4,6 @@ Every layout that the search keeps is legal. Parts keep their rotation and their
 """
 
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,8 +13,7 @@ from scipy.optimize import minimize
 
 from sser.board.geometry import Outlines, gaps_mm, move_limits_mm, outlines, separation
 from sser.board.model import Board
-
-Cost = Callable[[np.ndarray], float]
+from sser.board.objective import LayoutCost
 
 FINAL_INTERVAL = 0.01  # of the first, which spans the board
 _TRIES = 30  # to find a part a free spot
@@ -63,7 +61,9 @@ def random_layout(room: Room, rng: np.random.Generator) -> np.ndarray:
     return centres_mm
 
 
-def search_rounds(search: Search, room: Room, cost: Cost, intervals: np.ndarray, candidates: int) -> Search:
+def search_rounds(
+    search: Search, room: Room, cost: LayoutCost, intervals: np.ndarray, candidates: int
+) -> Search:
     """Each interval is a fraction of a part's whole range, on either side of the best layout so far."""
     rng, best_mm, best, parts = search.rng, search.centres_mm, search.cost, len(room.reach_mm)
     for interval in intervals:
@@ -72,18 +72,18 @@ def search_rounds(search: Search, room: Room, cost: Cost, intervals: np.ndarray,
             # On a crowded board two parts cannot creep past each other, so some candidates swap them.
             if not (len(order) > 1 and rng.random() < 0.15 and _swap(room, trial_mm, order[0], order[1])):
                 _scatter(room, trial_mm, order[: int((len(order) + 1) ** rng.random() ** 2)], interval, rng)
-            if (trial := cost(trial_mm[:parts])) < best:
+            if (trial := cost(trial_mm[:parts], best)) < best:
                 best_mm, best = trial_mm, trial
     return Search(best_mm, best, rng, search.evaluations + len(intervals) * candidates)
 
 
-def polish(search: Search, room: Room, cost: Cost) -> Search:
+def polish(search: Search, room: Room, cost: LayoutCost) -> Search:
     for group in np.array_split(room.movable, -(-len(room.movable) // _POLISH_GROUP)):
         search = _polish_group(search, room, cost, group)
     return search
 
 
-def undo_idle_moves(search: Search, room: Room, cost: Cost) -> Search:
+def undo_idle_moves(search: Search, room: Room, cost: LayoutCost) -> Search:
     """Each move costs the user routing, so those that bring under 0.1% of the gain are taken back."""
     centres_mm, current, home_mm, parts = (
         search.centres_mm,
@@ -101,7 +101,7 @@ def undo_idle_moves(search: Search, room: Room, cost: Cost) -> Search:
     return replace(search, centres_mm=centres_mm, cost=current)
 
 
-def _polish_group(search: Search, room: Room, cost: Cost, group: np.ndarray) -> Search:
+def _polish_group(search: Search, room: Room, cost: LayoutCost, group: np.ndarray) -> Search:
     """Two parts stay on their sides of the line that parts them now, which is a linear constraint."""
     start_mm, parts = search.centres_mm, len(room.reach_mm)
     step_mm = 0.1 * (room.high_mm - room.low_mm)[group].max() + _SLACK_MM  # the unit and bound of each move

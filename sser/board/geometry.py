@@ -105,13 +105,12 @@ def check_layout(board: Board) -> None:
     extent_mm = np.where(board.of_parts("overhang")[:, None], 0.0, shapes.extent_mm[:count])
     beyond_mm = np.maximum(extent_mm - centres_mm, centres_mm + extent_mm - board.size_mm).max(axis=1)
     if outside := np.flatnonzero(beyond_mm > TOUCH_MM).tolist():
-        low, high = np.array(board.origin_mm), board.origin_mm + board.size_mm
-        x, y = centres_mm[outside[0]] + low
-        names = [board.parts[index].ref for index in outside]
+        names = some_names([f"{board.parts[i].ref} by {beyond_mm[i]:.3g} mm" for i in outside])
+        on_board = _span(np.array([(0, 0), board.size_mm]) + board.origin_mm)
+        of_parts = _span(np.vstack([centres_mm - extent_mm, centres_mm + extent_mm]) + board.origin_mm)
         raise InputError(
-            f"off the board: {some_names(names)}. {names[0]} at ({x:g}, {y:g}) mm is "
-            f"{beyond_mm[outside[0]]:.3g} mm outside x {low[0]:g} to {high[0]:g}, y {low[1]:g} to "
-            f"{high[1]:g}. Check the board's origin, or set overhang on a connector"
+            f"off the board: {names}. The board spans {on_board}, and the parts {of_parts}. "
+            "Check the board's origin, or set overhang on a connector"
         )
     gaps = gaps_mm(shapes, np.arange(count), centres_mm)
     clashes = [
@@ -119,7 +118,7 @@ def check_layout(board: Board) -> None:
         for a, b in np.argwhere(np.triu(gaps[:, :count] < -TOUCH_MM))[:1000]
     ]
     if clashes:
-        raise InputError(f"parts overlap: {some_names(clashes)}")
+        raise InputError(f"parts overlap: {some_names(clashes)}. Set ignore on any that is not fitted")
     for index, area in np.argwhere(gaps[:, count:] < -TOUCH_MM):
         if not board.parts[index].fixed:
             raise InputError(
@@ -130,3 +129,8 @@ def check_layout(board: Board) -> None:
 
 def move_limits_mm(board: Board) -> np.ndarray:
     return np.array([np.inf if part.max_move_mm is None else part.max_move_mm for part in board.parts])
+
+
+def _span(points_mm: np.ndarray) -> str:
+    (left, front), (right, back) = points_mm.min(axis=0), points_mm.max(axis=0)
+    return f"x {left:.5g} to {right:.5g}, y {front:.5g} to {back:.5g} mm"

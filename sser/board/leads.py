@@ -5,50 +5,73 @@ only a foot's motion relative to the package stresses it. Motions are (u, v, w, 
 (Fx, Fy, Fz, Mx, My, Mz), both at the foot. A lead's own x points away from the package, and z is up.
 """
 
-from functools import lru_cache
+from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from sser.board.geometry import outlines
-from sser.board.model import Board, Leads, Part
+from sser.board.give import pad_compliance, plate_compliance, surface_motion
+from sser.board.model import Board, Leads, Mechanics, Part
 from sser.board.plate import TONNES_PER_GRAM
 from sser.errors import InputError
 
 _POISSON = 0.33
 _SECTIONS = 4  # at the foot, below the bend, beyond the bend, at the package
 _LEAD_ROWS = 3 * _SECTIONS  # for each: axial stress, and bending stress about either axis
+_JOINT_ROWS = 5  # two shears, the pull, and two peeling stresses
+
+
+class _Package(NamedTuple):
+    """Linear maps to the loads on the feet, [lead × load], each in its lead's own axes."""
+
+    feet_mm: np.ndarray  # [lead, (x, y)], in the part's axes
+    by_motion: np.ndarray  # [lead × load, lead × (w, ∂w/∂x, ∂w/∂y)], in the part's axes
+    by_inertia: np.ndarray  # for each newton on the package
+    to_stress: np.ndarray  # [component, load]
 
 
 class LeadSet:
-    """Every lead of a board, as linear maps from the motion of the feet to stresses."""
+    """Every lead of a board, part by part. Parts that are alike share one solved package."""
 
-    def __init__(self, board: Board, plane_stress: bool = False):
-        self.parts = np.array(
-            [i for i, part in enumerate(board.parts) if part.leads and not part.overhang], int
-        )
-        self.leads = [leads for index in self.parts if (leads := board.parts[index].leads)]
+    def __init__(self, board: Board, mechanics: Mechanics):
+        leaded = {i: part.leads for i, part in enumerate(board.parts) if part.leads and not part.overhang}
+        self.parts, self.leads = np.array(list(leaded), dtype=int), list(leaded.values())
         counts = [leads.count for leads in self.leads]
         self.starts = np.cumsum([0, *counts])[:-1]
         self.owner = np.repeat(np.arange(len(counts)), counts)  # [lead], an index into `parts`
-        self._plane_stress = plane_stress
-        axes = outlines(board).axes
-        maps = [
-            _package_maps(board.parts[index], leads, axes[index], board.thickness_mm)
-            for index, leads in zip(self.parts, self.leads, strict=True)
-        ]
-        if maps:
-            self._offsets_mm, self._following, self._sag, self._stress = map(
-                np.concatenate, zip(*maps, strict=True)
+        self._plane_stress = mechanics.lead_stress == "plane"
+        self._mass_t = board.of_parts("mass_g") * TONNES_PER_GRAM
+        self._offsets_mm = np.zeros((len(self.owner), 2))
+        axes = outlines(board).axes[self.parts[self.owner]]
+        self._to_part_axes = np.tile(np.eye(3), (len(axes), 1, 1))
+        self._to_part_axes[:, 1:, 1:] = axes
+        alike = defaultdict(list)
+        for member, (index, leads) in enumerate(leaded.items()):
+            alike[leads, board.parts[index].length_mm, board.parts[index].width_mm].append(member)
+        self._groups = []
+        for (leads, _, _), members in alike.items():
+            package = _solve_package(
+                board.parts[self.parts[members[0]]], leads, board.thickness_mm, mechanics
             )
+            rows = self.starts[members, None] + np.arange(leads.count)
+            self._offsets_mm[rows] = np.einsum("la,plax->plx", package.feet_mm, axes[rows])
+            self._groups.append((package, self.parts[members], rows))
 
     def feet_mm(self, centres_mm: np.ndarray) -> np.ndarray:
         return centres_mm[self.parts[self.owner]] + self._offsets_mm
 
     def components_mpa(self, motion: np.ndarray, accelerations_mm_s2: np.ndarray) -> np.ndarray:
-        """[lead, component, case] from the feet's [lead, (w, ∂w/∂x, ∂w/∂y), case] and [case, part]."""
-        package = np.add.reduceat(self._following @ motion, self.starts)
-        package += self._sag[:, :, None] * accelerations_mm_s2.T[self.parts, None, :]
-        return self._stress @ np.concatenate([motion, package[self.owner]], axis=1)
+        """[lead, component, case] from the bare board's [lead, (w, ∂w/∂x, ∂w/∂y), case] and [case, part]."""
+        motion, cases = self._to_part_axes @ motion, motion.shape[2]
+        inertia_n = (accelerations_mm_s2 * self._mass_t).T
+        components = np.empty((len(motion), _LEAD_ROWS + _JOINT_ROWS, cases))
+        for package, parts, rows in self._groups:
+            loads = package.by_motion @ motion[rows].reshape(len(parts), -1, cases)
+            loads += package.by_inertia[:, None] * inertia_n[parts, None]
+            components[rows.ravel()] = package.to_stress @ loads.reshape(-1, 6, cases)
+        return components
 
     def stresses_mpa(self, amplitudes_mpa: np.ndarray) -> np.ndarray:
         """[(lead, joint), lead] from the components' amplitudes, which are taken to peak together."""
@@ -93,9 +116,8 @@ def lead_pattern(part: Part, leads: Leads) -> tuple[np.ndarray, np.ndarray]:
     return np.vstack(places), np.vstack(directions)
 
 
-@lru_cache(maxsize=256)
 def beam(leads: Leads) -> tuple[np.ndarray, np.ndarray]:
-    """A lead's stiffness at its foot, by Castigliano's theorem, and its stress components for each load."""
+    """A lead's compliance at its foot, by Castigliano's theorem, and its stress components for each load."""
     width, thickness = leads.width_mm, leads.thickness_mm
     area = width * thickness
     long, short = max(width, thickness), min(width, thickness)
@@ -126,8 +148,8 @@ def beam(leads: Leads) -> tuple[np.ndarray, np.ndarray]:
         exists = float(np.any(start != end))
         stress_rows += [exists * to_stress @ sections[0], exists * to_stress @ sections[2]]
     peel = 6 / np.sqrt(leads.joint_area_mm2)  # of a square joint
-    stress_rows.append(np.diag([1, 1, 1, peel, peel, 0])[:5] / leads.joint_area_mm2)
-    return np.linalg.inv(compliance), np.vstack(stress_rows)
+    stress_rows.append(np.diag([1, 1, 1, peel, peel, 0])[:_JOINT_ROWS] / leads.joint_area_mm2)
+    return compliance, np.vstack(stress_rows)
 
 
 def _rigid(offset_mm: np.ndarray) -> np.ndarray:
@@ -138,20 +160,26 @@ def _rigid(offset_mm: np.ndarray) -> np.ndarray:
     return motion
 
 
-def _package_maps(part: Part, leads: Leads, axes: np.ndarray, board_mm: float) -> tuple[np.ndarray, ...]:
-    """The feet's offsets, the package's motion for each foot's and for 1 mm/s², and the stress maps."""
-    feet_mm, directions = (array @ axes for array in lead_pattern(part, leads))
-    stiffness, to_stress = beam(leads)
-    half = board_mm / 2
-    surface = np.array([[0, -half, 0], [0, 0, -half], [1, 0, 0], [0, 0, 1], [0, -1, 0], [0, 0, 0]])
+def _solve_package(part: Part, leads: Leads, board_mm: float, laminate: Mechanics) -> _Package:
+    """Lead and board give way in series, and the package sits where the leads' loads on it balance."""
+    feet_mm, directions = lead_pattern(part, leads)
+    own_compliance, to_stress = beam(leads)
+    radius_mm = np.sqrt(leads.joint_area_mm2 / np.pi)
+    own_compliance = own_compliance + pad_compliance(radius_mm, laminate)
     to_lead = np.array([np.kron(np.eye(2), [[x, y, 0], [-y, x, 0], [0, 0, 1]]) for x, y in directions])
-    by_board = to_lead @ surface
+    by_board = to_lead @ surface_motion(board_mm)
     by_package = to_lead @ np.array([_rigid(np.append(foot, 0)) for foot in feet_mm])
-    on_package = by_package.transpose(0, 2, 1) @ stiffness
-    package_compliance = np.linalg.inv((on_package @ by_package).sum(axis=0))
-    return (
-        feet_mm,
-        package_compliance @ on_package @ by_board,
-        package_compliance[None, :, 2] * part.mass_g * TONNES_PER_GRAM,
-        to_stress @ stiffness @ np.concatenate([by_board, -by_package], axis=2),
-    )
+    size = 6 * leads.count
+
+    # The package's weight is in the plate's modes already, so here the leads alone share it out.
+    shared = (np.linalg.inv(own_compliance) @ by_package).reshape(size, 6)
+    by_package = by_package.reshape(size, 6)
+    by_inertia = -shared @ np.linalg.inv(by_package.T @ shared)[:, 2]
+
+    plate = plate_compliance(feet_mm, board_mm, max(radius_mm, board_mm / 2), laminate)
+    blocks = by_board[:, None] @ plate @ by_board.transpose(0, 2, 1)
+    blocks[np.diag_indices(leads.count)] += own_compliance
+    compliance = blocks.transpose(0, 2, 1, 3).reshape(size, size)
+    system = np.block([[compliance, by_package], [by_package.T, np.zeros((6, 6))]])
+    imposed = block_diag(*by_board[:, :, 2:], np.zeros((6, 0)))
+    return _Package(feet_mm, np.linalg.solve(system, imposed)[:size], by_inertia, to_stress)

@@ -14,12 +14,22 @@ RANDOM_PEAK_SIGMAS = 3.0
 
 
 class Response(NamedTuple):
-    """Any quantity's amplitude is the root sum of squares of its values in the uncorrelated `patterns`."""
+    """A load as a few patterns of deflection, from which any quantity's amplitude follows."""
 
     patterns_mm_s2: np.ndarray  # [pattern, share of Modes]
     cycles: float
     random: bool = False  # the amplitude is then 3σ, and the peaks follow Rayleigh's distribution
     ringing: float = 0.0  # the free vibration after a shock, as a fraction of the peak
+    may_coincide: bool = False  # the patterns can all peak at once; otherwise they add in squares
+
+    def amplitude(self, by_share: np.ndarray) -> np.ndarray:
+        """[quantity] from [quantity, share]."""
+        values = self.patterns_mm_s2 @ by_share.T
+        return (
+            np.abs(values).sum(axis=0)
+            if self.may_coincide
+            else np.sqrt(np.einsum("pq,pq->q", values, values))
+        )
 
     def cycles_at_amplitude(self, exponent: np.ndarray, damping: float) -> np.ndarray:
         """The number of full cycles that does the same damage, by Miner's rule."""
@@ -61,15 +71,18 @@ def _gains(frequencies_hz: np.ndarray, modes: Modes, damping: float) -> np.ndarr
 
 
 def _shock(load: Shock, modes: Modes) -> Response:
-    """What follows the pulse adds with its sign, and what oscillates adds in squares (Lindley-Yow)."""
+    """What follows the pulse adds with its sign, and what oscillates adds at its worst.
+
+    The usual root sum of squares is too low for short pulses, as lightly damped modes drift into phase.
+    """
     ratio = 2e-3 * load.pulse_ms * modes.frequencies_hz
     peak = half_sine_peak(ratio)
     following = np.clip(ratio - 1, 0, 1)  # a mode slower than the pulse peaks after the pulse has gone
-    patterns = np.diag(np.concatenate([[1.0], np.sqrt(peak**2 - following**2)]))
+    patterns = np.diag(np.concatenate([[1.0], peak - following]))
     patterns[0, 1:] = following - 1
     main = np.argmax(modes.mass_fractions * (peak / ratio) ** 2)  # holds the most strain energy
     ringing = min(1.0, 2 * ratio[main] / max(ratio[main] ** 2 - 1, 1e-12) / peak[main])
-    return Response(patterns * load.acceleration_g * G_MM_S2, load.count, ringing=ringing)
+    return Response(patterns * load.acceleration_g * G_MM_S2, load.count, ringing=ringing, may_coincide=True)
 
 
 def _random(load: RandomVibration, modes: Modes, damping: float) -> Response:

@@ -26,7 +26,7 @@ def assumptions(board: Board) -> Iterator[str]:
     if board.mechanics and board.mechanics.loads:
         yield (
             f"DM survival has v = {board.fatigue_variation:g}. Loads act across the board, in phase at all "
-            "supports. Packages are rigid and do not stiffen the board."
+            "supports. Packages are rigid, and flatten the board under them without raising its frequencies."
         )
     else:
         yield "The project has no vibration or shock, so fatigue is not counted."

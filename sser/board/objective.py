@@ -34,8 +34,9 @@ class LayoutCost:
         if board.mechanics and board.mechanics.loads and objective in ("survival", "fatigue"):
             self._shaker = Shaker(board, board.mechanics, quick=True)
 
-    def __call__(self, centres_mm: np.ndarray) -> float:
-        log_hazards = []
+    def __call__(self, centres_mm: np.ndarray, to_beat: float = np.inf) -> float:
+        """Once the cost is known to exceed `to_beat`, any value above that may be returned."""
+        log_hazard = -np.inf
         if self._objective != "fatigue":
             junction_c = (
                 self._heat.under_parts_c(centres_mm, self._sizes_mm, self._power_w) + self._junction_rise_k
@@ -45,12 +46,12 @@ class LayoutCost:
             log_ages = self._log_ages(junction_c[self._ageing])
             if self._objective == "failure-rate":
                 return in_series(log_ages)
-            log_hazards.append(dn_log_hazard(np.exp(log_ages), self._ageing_variation))
-        if self._shaker:
+            log_hazard = in_series(dn_log_hazard(np.exp(log_ages), self._ageing_variation))
+        if self._shaker and np.arcsinh(log_hazard) <= to_beat:
             damage = self._shaker.solve(centres_mm).damage
-            log_hazards.append(dm_log_hazard(damage.ravel(), self._fatigue_variation))
+            log_hazard = np.logaddexp(log_hazard, in_series(dm_log_hazard(damage, self._fatigue_variation)))
         # The logarithm itself can be −3 or −1e12; asinh keeps its order and tames its scale for the polish.
-        return float(np.arcsinh(in_series(np.concatenate(log_hazards))))
+        return float(np.arcsinh(log_hazard))
 
     def _log_ages(self, junction_c: np.ndarray) -> np.ndarray:
         place = (junction_c - _TABLE_C[0]) / (_TABLE_C[1] - _TABLE_C[0])

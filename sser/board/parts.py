@@ -141,8 +141,5 @@ def _matches(rule: PartRule, refs: list[str], part: PartData) -> bool:
     def fits(text: str, pattern: str | None) -> bool:
         return pattern is None or text == pattern or fnmatchcase(text.casefold(), pattern.casefold())
 
-    return (
-        fits(part.package, rule.package)
-        and fits(part.value, rule.value)
-        and any(fits(part.ref, r) for r in refs)
-    )
+    named = any(fnmatchcase(part.ref, ref) for ref in refs)  # R1 and r1 can be two parts
+    return named and fits(part.package, rule.package) and fits(part.value, rule.value)

@@ -120,6 +120,8 @@ def _completed(settings: PlacementSettings, board: Board) -> PlacementSettings:
         raise InputError(f"a grid is for failure-rate or mean-temperature; {objective} needs --method free")
     if method == "free" and settings.sweep:
         raise InputError("the sweep is for annealing on a grid of slots")
+    if (settings.max_move_mm or 0) < 0:
+        raise InputError("the greatest move cannot be negative")
     if not 0 < settings.cooling < 1:
         raise InputError(f"the cooling factor {settings.cooling:g} is not between 0 and 1")
     chain = settings.chain or _MOVES_FOR_EACH_PART * max(sum(not part.fixed for part in board.parts), 10)

@@ -60,7 +60,7 @@ def load_project(path: PathLike, positions: PathLike | None = None) -> Project:
         warnings.append(f"{positions}: columns not read: {some_names(list(position_file.ignored_columns))}")
     listed = join_parts(project, source, position_file, warnings)
     if ignored := [part.ref for part in listed if part.keys.get("ignore")]:
-        assumptions.append(f"Left out, as the project asks: {some_names(ignored, 20)}.")
+        assumptions.append(f"Ignored, also as obstacles: {some_names(ignored, 20)}.")
     listed = [part for part in listed if not part.keys.get("ignore")]
     if not listed:
         raise source.error("the board has no parts: add [[part]] entries, or name their files under [files]")

@@ -161,7 +161,7 @@ class Curve(Table):
 
 
 class LeadsTable(Table):
-    count: Annotated[Count, Field(ge=2, le=10_000)]
+    count: Annotated[Count, Field(ge=2, le=1200)]
     pattern: Pattern
     pitch: Size | None = None
     height: Size

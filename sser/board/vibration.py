@@ -27,7 +27,7 @@ class Shaker:
     def __init__(self, board: Board, mechanics: Mechanics, quick: bool = False):
         self._mechanics = mechanics
         self._plate = Plate(board, mechanics, 14 if quick else TERMS)
-        self.leads = LeadSet(board, mechanics.lead_stress == "plane")
+        self.leads = LeadSet(board, mechanics)
         self._mode_count, self._coordinates = MOST_MODES, None
         if quick:
             frequencies_hz = self._plate.modes(board.positions_mm, MOST_MODES).frequencies_hz
@@ -47,22 +47,17 @@ class Shaker:
             components = self.leads.components_mpa(motion, modes.accelerations).reshape(-1, motion.shape[2])
             for index, load in enumerate(mechanics.loads):
                 response = respond(load, modes, mechanics.damping)
-                amplitudes_mpa = _amplitude(components, response.patterns_mm_s2).reshape(count, -1)
+                amplitudes_mpa = response.amplitude(components).reshape(count, -1)
                 stress_mpa[index] = self.leads.stresses_mpa(amplitudes_mpa)
                 cycles = mechanics.load_factor * response.cycles_at_amplitude(
                     self._exponent, mechanics.damping
                 )
                 damage += cycles / self._cycles * (stress_mpa[index] / self._strength_mpa) ** self._exponent
                 if not isinstance(load, Shock):
-                    sway_mm = np.maximum(sway_mm, _amplitude(motion[:, 0], response.patterns_mm_s2))
+                    sway_mm = np.maximum(sway_mm, response.amplitude(motion[:, 0]))
         return Fatigue(modes, stress_mpa, damage, sway_mm)
 
 
 def steinberg_limit_mm(edge_mm: float, thickness_mm: float, part_mm: float, factor: float) -> float:
     """The deflection under a part that Steinberg's rule allows for 20 million cycles."""
     return 0.00022 * edge_mm / (factor * thickness_mm * np.sqrt(part_mm / _MM_PER_INCH)) * _MM_PER_INCH
-
-
-def _amplitude(by_share: np.ndarray, patterns: np.ndarray) -> np.ndarray:
-    values = patterns @ by_share.T
-    return np.sqrt(np.einsum("pq,pq->q", values, values))

@@ -106,7 +106,7 @@ def place_command(
 
     from sser.board.placement import PlacementSettings, place
     from sser.board.project import load_project
-    from sser.formats.positions import LENGTH_MM
+    from sser.formats.positions import LENGTH_MM, check_output_name
     from sser.report.output import console
     from sser.units import parse_quantity
 
@@ -118,8 +118,8 @@ def place_command(
     method = given.get("method", "grid" if loaded.board.slots else "free")
     for name in (name for name in given if _METHOD_OF.get(name, method) != method):
         raise InputError(f"--{name} is for --method {_METHOD_OF[name]}, and the method here is {method}")
-    if output == "-":
-        raise InputError("--output needs the name of a file")
+    if output:
+        check_output_name(output)
     _check_outputs(
         [output, outputs["json_path"], outputs["csv_path"]], [file.path for file in loaded.board.inputs]
     )
@@ -166,13 +166,7 @@ def _report(
     from sser.report.output import console, warn, write_csv, write_json
 
     analysis = result.after if isinstance(result, Placement) else result
-    if "-" not in (json_path, csv_path):
-        if isinstance(result, Placement):
-            report.print_placement(console(), result, weakest)
-        else:
-            report.print_analysis(console(), result, weakest)
-    for warning in analysis.warnings:
-        warn(warning)
+    # Files come first, so that a closed pipe loses none.
     if json_path:
         write_json(json_path, result.to_dict())
     if csv_path:
@@ -181,4 +175,11 @@ def _report(
         from sser.report.board_plots import figures_of, save_figures
 
         save_figures(plots, figures_of(result))
+    if "-" not in (json_path, csv_path):
+        if isinstance(result, Placement):
+            report.print_placement(console(), result, weakest)
+        else:
+            report.print_analysis(console(), result, weakest)
+    for warning in analysis.warnings:
+        warn(warning)
     return 1 if analysis.missed else 0

@@ -1,5 +1,6 @@
 """Pick-and-place files: KiCad's .pos, and the tables of KiCad, JLCPCB, EasyEDA and Altium."""
 
+import codecs
 import csv
 import io
 import os
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import Literal
 
 from sser.errors import InputError
-from sser.files import PathLike, decode_text, read_bytes, write_text
+from sser.files import PathLike, decode_text, read_bytes, replacing, write_text
 from sser.formats.grid import MAX_SHEET_BYTES, Grid, Rows, read_grids
 from sser.formats.numerals import split_unit
 from sser.formats.sheet import Column, Row, Sheet, find_table
@@ -57,7 +58,7 @@ class PositionFile:
     positions: tuple[Position, ...]
     ignored_columns: tuple[str, ...]
     bottom_x_negated: bool
-    text: str | None = field(repr=False)  # None for a workbook
+    content: bytes | None = field(repr=False)  # None for a workbook
     sheet: Sheet = field(repr=False)
     unit: str | None = None  # of the numbers that carry none
 
@@ -80,16 +81,29 @@ def read_positions(path: PathLike, unit: str | None = None, bottom_x_negated: bo
                 continue
             raise sheet.error(f"part {position.ref} is also in row {first.line}", row.line)
     return PositionFile(
-        os.fspath(path), tuple(positions.values()), sheet.ignored, bottom_x_negated, text, sheet, unit
+        os.fspath(path),
+        tuple(positions.values()),
+        sheet.ignored,
+        bottom_x_negated,
+        content if text else None,
+        sheet,
+        unit,
     )
+
+
+def check_output_name(path: PathLike) -> None:
+    if os.fspath(path) == "-" or Path(path).suffix.lower() in (".xlsx", ".gz"):
+        raise InputError("positions are written as text to a file: name a .csv or .pos file", path)
 
 
 def write_positions(path: PathLike, positions: Sequence[Position], like: PositionFile | None = None) -> None:
     """The file `like` with only its coordinates changed; without it, a new .pos or CSV file in mm."""
-    if Path(path).suffix.lower() in (".xlsx", ".gz"):
-        raise InputError("positions are written as text: name a .csv or .pos file", path)
-    if like is not None and like.text is not None:
-        write_text(path, _edited(like, like.text, {position.ref: position for position in positions}))
+    check_output_name(path)
+    if like is not None and like.content is not None:
+        text, encoding = _verbatim(like.content, like.path)
+        edited = _edited(like, text.replace("\r\n", "\n").replace("\r", "\n"), {p.ref: p for p in positions})
+        with replacing(path) as draft:
+            draft.write_text(edited, encoding, newline="\r\n" if "\r\n" in text else "\n")
         return
     rows = []
     for each in positions:
@@ -147,6 +161,17 @@ def _unit_mm(quantity: str, unit: str | None) -> float:
     if not name:
         raise InputError('the positions have no unit: set unit = "mm" (or "mil" or "in") under [files]')
     return parse_quantity(f"1 {_SPELT_OUT.get(name, name)}", LENGTH_MM, "the unit of the positions")
+
+
+def _verbatim(content: bytes, path: PathLike) -> tuple[str, str]:
+    """The text, and an encoding that writes it back as it was, even in an unknown code page."""
+    if b"\0" in content:
+        return decode_text(content, path).replace("\n", "\r\n"), "utf-16"
+    encoding = "utf-8-sig" if content.startswith(codecs.BOM_UTF8) else "utf-8"
+    try:
+        return content.decode(encoding), encoding
+    except UnicodeDecodeError:
+        return content.decode("latin-1"), "latin-1"
 
 
 def _edited(like: PositionFile, text: str, new: dict[str, Position]) -> str:

@@ -54,7 +54,7 @@ def print_analysis(out: Console, analysis: BoardAnalysis, weakest: int) -> None:
     columns, rows = heat.temperature_c.shape
     paths = ", ".join(f"{path} {power_w:.4g} W" for path, power_w in heat.heat_out_w.items() if power_w)
     out.print(f"\nHeat in: {heat.heat_in_w:.4g} W. Out: {paths or 'none'}.")
-    out.print(f"Mesh: {columns} × {rows} cells, good to about {analysis.mesh_error_k:.2f} K.")
+    out.print(f"Mesh: {columns} × {rows} cells, good to about {max(analysis.mesh_error_k, 0.01):.2f} K.")
     if len(analysis.modes):
         out.print(f"Modes: {', '.join(_number(hz) for hz in analysis.modes['frequency_hz'])} Hz.")
     _print_details(out, analysis, weakest)

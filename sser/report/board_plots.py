@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -155,7 +156,12 @@ def _draw_board(
     corners_mm = centres_mm[:, None] + np.einsum("ca,oa,oax->ocx", signs, shapes.half_mm, shapes.axes)
     halo = [withStroke(linewidth=1.8, foreground="black")]
     dashes = ["solid" if part.side == "top" else "dashed" for part in board.parts]
-    look = {"facecolors": "none", "edgecolors": "white", "linewidths": 0.8, "path_effects": halo}
+    look: dict[str, Any] = {
+        "facecolors": "none",
+        "edgecolors": "white",
+        "linewidths": 0.8,
+        "path_effects": halo,
+    }
     axes.add_collection(PolyCollection(list(corners_mm[:count]), linestyles=dashes, **look), autolim=False)
     areas = PolyCollection(list(corners_mm[count:]), facecolors="none", edgecolors="grey", hatch="//")
     axes.add_collection(areas, autolim=False)
