@@ -125,7 +125,7 @@ def _description(path: Path) -> str:
 
 
 def _companions(project: Path, candidates: list[Path]) -> list[Path]:
-    """Files named after the project, and any other example file that it names. Projects are not companions."""
+    """Files named after the project, other than further projects, and any example file that it names."""
     text = read_text(project)
     starts = tuple(project.stem + mark for mark in ".-_")
     return [

@@ -18,7 +18,7 @@ from sser.formats.structural.description import (
 )
 from sser.formats.structural.elaborate import elaborate
 from sser.netlist.cells import CellLogic
-from sser.netlist.circuit import Circuit, Op
+from sser.netlist.circuit import Circuit, Direction, Op
 from sser.netlist.truth import all_ones, input_table, recognise
 
 _WIDEST_RECOGNISED = 8
@@ -130,23 +130,23 @@ def _models(text: str, path: str, default_name: str, first_line: int) -> list[Mo
                 raise InputError(str(refusal), path, command.line) from None
     if is_open:
         raise InputError("the model has no .end; is the file cut off?", path, text.rstrip().count("\n") + 1)
+    for module in modules:  # a clock may be listed as an input too
+        module.ports = list({(port.name, port.direction): port for port in module.ports}.values())
     return modules
 
 
 def _add(module: Module, command: _Command, line: int) -> None:
     keyword, *words = command.words
-    if keyword in (".inputs", ".clock"):
-        known = {port.name for port in module.ports if port.direction == "input"} if module.ports else set()
-        module.ports += [ModulePort(word, word, line, "input") for word in words if word not in known]
-    elif keyword == ".outputs":
-        module.ports += [ModulePort(word, word, line, "output") for word in dict.fromkeys(words)]
+    if keyword in (".inputs", ".clock", ".outputs"):
+        direction: Direction = "output" if keyword == ".outputs" else "input"
+        module.ports += [ModulePort(word, word, line, direction) for word in words]
     elif keyword == ".names" and words:
         module.assignments.append(Assignment(words[-1], _cover(words[:-1], command.rows), line))
     elif keyword in (".conn", ".barbuf") and len(words) == 2:
         module.assignments.append(Assignment(words[1], words[0], line))
     elif keyword == ".latch":
         _add_latch(module, words, line)
-    elif keyword in (".subckt", ".gate") and words and all(word.count("=") >= 1 for word in words[1:]):
+    elif keyword in (".subckt", ".gate") and words and all("=" in word for word in words[1:]):
         pairs = [word.split("=", 1) for word in words[1:]]
         pins, nets = tuple(pin for pin, _ in pairs), tuple(net or None for _, net in pairs)
         module.instances.append(Instance(words[0], f"{words[0]}_{len(module.instances)}", line, pins, nets))

@@ -43,8 +43,8 @@ def read_netlist(
     `cells` gives the library cells their functions. `black_boxes` names modules or cells that are not
     to be analysed, and may hold the wildcards * and ?.
     """
-    given = [paths] if isinstance(paths, str | os.PathLike) else paths
-    names = list(dict.fromkeys(map(os.fspath, given)))
+    given: Iterable[PathLike] = [paths] if isinstance(paths, str | os.PathLike) else paths
+    names = list(dict.fromkeys(os.fspath(path) for path in given))
     if not names:
         raise InputError("no netlist was given")
     if verilog_parser not in VERILOG_PARSERS:

@@ -59,7 +59,7 @@ class CircuitBuilder:
     @property
     def size(self) -> int:
         draft = self._draft
-        return len(draft.net_names) + len(draft.gate_type) + len(draft.connections) // 2
+        return len(draft.net_names) + len(draft.gate_type) + (len(draft.connections) + len(draft.fanin)) // 2
 
     def name_of(self, net: int) -> str:
         return self._draft.net_names[net]

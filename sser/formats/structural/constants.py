@@ -100,11 +100,16 @@ def parse_number(written: str) -> Constant:
     return Constant(_wrapped(value, width, bool(signed)), width, bool(signed), mask_of("x"), mask_of("z"))
 
 
-def resized(constant: Constant, width: int) -> Constant:
-    return constant._replace(value=_wrapped(constant.value, width, False), width=width, is_signed=False)
+def resized(constant: Constant, width: int, is_signed: bool = False) -> Constant:
+    return constant._replace(
+        value=_wrapped(constant.value, width, is_signed), width=width, is_signed=is_signed
+    )
 
 
-def evaluate(expression: Expression | None, parameters: Mapping[str, Constant | None]) -> Constant:
+def evaluate(
+    expression: Expression | None, parameters: Mapping[str, Constant | None], least_width: int = 0
+) -> Constant:
+    """Arithmetic is done in `least_width` bits, or in as many as its widest operand has."""
     if isinstance(expression, Constant):
         return expression
     if isinstance(expression, str) and (value := parameters.get(expression)) is not None:
@@ -114,7 +119,11 @@ def evaluate(expression: Expression | None, parameters: Mapping[str, Constant | 
     if not isinstance(expression, Operation):
         raise NotConstant
     symbol = expression.operator
-    operands = [evaluate(operand, parameters) for operand in expression.operands]
+    inherited = least_width if symbol in _ARITHMETIC or symbol in ("~", "?") else 0
+    operands = [
+        evaluate(operand, parameters, 0 if (symbol, position) == ("?", 0) else inherited)
+        for position, operand in enumerate(expression.operands)
+    ]
     if any(operand.unknown or operand.floating for operand in operands):
         raise NotConstant
     values = [operand.value for operand in operands]
@@ -135,7 +144,7 @@ def evaluate(expression: Expression | None, parameters: Mapping[str, Constant | 
     if result.bit_length() > MAX_BUS_BITS:
         raise BadNumber(f"a constant is wider than the limit of {MAX_BUS_BITS} bits")
     widths = [operand.width for operand in operands]
-    width = None if None in widths else max(width or 0 for width in widths)
+    width = None if None in widths else max(least_width, *(width or 0 for width in widths))
     is_signed = all(operand.is_signed for operand in operands)
     return Constant(_wrapped(result, width, is_signed), width, is_signed)
 

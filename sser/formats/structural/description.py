@@ -68,6 +68,7 @@ class Parameter(NamedTuple):
     line: int
     is_local: bool = False
     bounds: Range | None = None
+    is_signed: bool = False
 
 
 class ModulePort(NamedTuple):

@@ -28,9 +28,7 @@ from sser.netlist.cells import CellLogic
 from sser.netlist.circuit import Circuit, Direction, Port, bit_names
 from sser.netlist.logic import Logic
 
-_MAX_BUILT = (
-    3 * MAX_DESIGN_SIZE
-)  # nets, gates and connections; catches what parameters hide from the estimate
+_MAX_BUILT = 4 * MAX_DESIGN_SIZE  # nets, gates and connections: the last resort against vast expressions
 
 
 class _Opened(NamedTuple):
@@ -63,6 +61,8 @@ class _Elaborator:
         self.logic = Logic(self.builder)
         self.waiting: deque[_Opened] = deque()
         self.mismatched: list[str] = []
+        self.arrays_of: dict[str, list[Instance]] = {}
+        self.promised_size = 0
 
     def run(self) -> CircuitBuilder:
         builder = self.builder
@@ -89,7 +89,7 @@ class _Elaborator:
         self.builder.path, self.builder.line = self.hierarchy.sources.place(line)
 
     def _check_size(self) -> None:
-        if self.builder.size > _MAX_BUILT:
+        if self.promised_size > MAX_DESIGN_SIZE or self.builder.size > _MAX_BUILT:
             raise self.builder.error(f"the design {TOO_LARGE}")
 
     def _synthesis_advice(self, construct: str) -> str:
@@ -112,7 +112,20 @@ class _Elaborator:
         for declaration in module.declarations:
             self._at(declaration.line)
             scope.declare(declaration)
+        self._promise(module, scope)
         return scope
+
+    def _promise(self, module: Module, scope: Scope) -> None:
+        """Counts what is yet to be built, now that the parameters are known."""
+        if module.name not in self.arrays_of:
+            self.arrays_of[module.name] = [instance for instance in module.instances if instance.bounds]
+        bounds = [(bus.left, bus.right) for bus in scope.buses.values()]
+        for array in self.arrays_of[module.name]:
+            self._at(array.line)
+            bounds += [scope.bounds(array.bounds, f"the array {array.name}")] if array.bounds else []
+        self.promised_size += len(module.instances) + sum(abs(left - right) for left, right in bounds)
+        self._at(module.line)
+        self._check_size()
 
     def _direction(self, port: ModulePort, scope: Scope) -> Direction:
         if port.direction is not None:
@@ -177,7 +190,7 @@ class _Elaborator:
 
     def _add_registers(self, module: Module, expressions: Expressions) -> None:
         scope = expressions.scope
-        initial_values = {}
+        initial_values: dict[int, int] = {}
         for assignment in module.initial_values:
             self._at(assignment.line)
             nets = scope.nets(assignment.target)

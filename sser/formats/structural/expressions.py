@@ -172,8 +172,8 @@ class Expressions:
             raise self.builder.error(f"a repeat count must be at least 1, not {times}")
         return times
 
-    def _constant(self, expression: Expression) -> Constant:
-        constant = self.scope.constant(expression)
+    def _constant(self, expression: Expression, least_width: int = 0) -> Constant:
+        constant = self.scope.constant(expression, least_width)
         if constant is not None:
             return constant
         if isinstance(expression, Operation):
@@ -214,7 +214,7 @@ class Expressions:
         ):
             bits = self._leaf(expression)
         else:
-            constant = self._constant(expression)
+            constant = self._constant(expression, width)
             bits = self._levels(constant, constant.width or width)
         if len(bits) == width:
             return bits

@@ -63,7 +63,11 @@ class Hierarchy:
         instantiated = {i.module for module in self.modules.values() for i in module.instances}
         roots = [module for name, module in self.modules.items() if name not in instantiated]
         designs = [module for module in roots if self.role(module.name) == Role.MODULE] or roots
-        designs = [module for module in designs if not describes_one_register(module)] or designs
+        larger = [module for module in designs if not describes_one_register(module)]
+        if 0 < len(larger) < len(designs):
+            unused = listed(module.name for module in designs if describes_one_register(module))
+            self.notes.append(f"modules of one register that nothing instantiates are left out: {unused}")
+            designs = larger
         if len(designs) > 1:
             names = listed(module.name for module in designs)
             raise self._error(

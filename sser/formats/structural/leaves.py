@@ -51,18 +51,20 @@ class Leaves:
         self, instance: Instance, connections: Sequence[Expression | None], names: list[str]
     ) -> list[list[int]]:
         """For each member of an array, or for the one instance, a net for each one-bit pin."""
-        wires = self.scope.wires
         if len(names) == 1:
-            return [
-                [
-                    wires[connection]  # nearly every pin of a netlist
-                    if connection in wires
-                    else self._pin_nets(instance, connection, 1)[0]
-                    for connection in connections
-                ]
-            ]
+            return [[self._pin_net(instance, connection) for connection in connections]]
         columns = [self._pin_nets(instance, connection, len(names)) for connection in connections]
         return [[column[member] for column in columns] for member in range(len(names))]
+
+    def _pin_net(self, instance: Instance, connection: Expression | None) -> int:
+        scope = self.scope
+        if type(connection) is str:  # nearly every pin of a netlist
+            net = scope.wires.get(connection)
+            if net is not None:
+                return net
+            if scope.is_wire(connection):
+                return scope.wire(connection)
+        return self._pin_nets(instance, connection, 1)[0]
 
     def _pin_nets(self, instance: Instance, connection: Expression | None, members: int) -> list[int]:
         if connection is None:
@@ -127,6 +129,13 @@ class Leaves:
             signal_pins = self._signal_pins[key] = (
                 [] if cell.unsupported else self._find_signal_pins(instance)
             )
+        if len(names) == 1:
+            net_of = self._pin_net
+            pin_nets = {
+                pin: net for at, pin in signal_pins if (net := net_of(instance, connections[at])) != NO_NET
+            }
+            self.builder.add_cell(cell, names[0], pin_nets)
+            return
         signals = [connections[position] for position, _ in signal_pins]
         for name, nets in zip(names, self._terminals(instance, signals, names), strict=True):
             pin_nets = {pin: net for (_, pin), net in zip(signal_pins, nets, strict=True) if net != NO_NET}

@@ -16,7 +16,7 @@ from sser.formats.structural.description import (
     Process,
     Statement,
 )
-from sser.formats.structural.expressions import Bit, Expressions, Level, chosen, combined, negated
+from sser.formats.structural.expressions import Bit, Expressions, Level, chosen, negated
 from sser.netlist.circuit import NO_NET, GateType, Op
 
 _VIRTUAL_NOT = GateType(Op.NOT, 1, is_virtual=True)
@@ -141,7 +141,7 @@ def _forcing(forced: list[tuple[Bit, Bit]], state: int, expressions: Expressions
     def active_high(level: Level, role: str) -> int:
         if level not in values:
             return NO_NET
-        literal = expressions.literal(combined(Op.OR, [forced[values.index(level)][0]]), state)
+        literal = expressions.literal(forced[values.index(level)][0], state)
         if literal >= 0:
             return literal
         net = expressions.builder.invent_net(state, role)

@@ -44,10 +44,10 @@ class Scope:
         self.signed: set[str] = set()
 
     def define(self, parameter: Parameter, overrides: Mapping[str, Constant | None]) -> None:
-        value = overrides[parameter.name] if parameter.name in overrides else self.constant(parameter.value)
-        if value is not None and parameter.bounds is not None:
-            value = resized(value, len(indices(*self.bounds(parameter.bounds, parameter.name))))
-        self.parameters[parameter.name] = value
+        name = parameter.name
+        width = 0 if parameter.bounds is None else len(indices(*self.bounds(parameter.bounds, name)))
+        value = overrides[name] if name in overrides else self.constant(parameter.value, width)
+        self.parameters[name] = resized(value, width, parameter.is_signed) if value and width else value
 
     def declare(self, declaration: Declaration) -> None:
         name = declaration.name
@@ -63,9 +63,9 @@ class Scope:
             if (bus.left, bus.right) != bounds:
                 raise self.builder.error(f"{name} is declared twice, with different bounds")
 
-    def constant(self, expression: Expression | None) -> Constant | None:
+    def constant(self, expression: Expression | None, least_width: int = 0) -> Constant | None:
         try:
-            return evaluate(expression, self.parameters)
+            return evaluate(expression, self.parameters, least_width)
         except NotConstant:
             return None
 

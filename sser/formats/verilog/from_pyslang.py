@@ -1,46 +1,51 @@
 """pyslang's syntax tree as a description of modules."""
 
+import re
 import sys
-from collections.abc import Iterator
 from typing import Any
 
 import pyslang
-from pyslang.parsing import Token
 from pyslang.syntax import SyntaxKind, SyntaxTree
 
-from sser.formats.structural.constants import parse_number
 from sser.formats.structural.description import (
     Assignment,
     Behavioural,
-    Concatenation,
     Declaration,
-    Expression,
     Instance,
     Module,
     ModulePort,
     Opaque,
-    Operation,
     Parameter,
-    Range,
-    Select,
     Statement,
 )
 from sser.formats.verilog.front_end import (
     TOO_DEEP,
-    Binary,
     Refusal,
     add_initial_values,
     add_processes,
-    chain,
     choices,
     deeper,
     placed,
 )
 from sser.formats.verilog.preprocess import Source
+from sser.formats.verilog.pyslang_nodes import (
+    bounds_of,
+    condition_of,
+    connections_of,
+    expression_of,
+    instantiations_in,
+    parameter_values_of,
+    port_reference_of,
+    without_commas,
+)
 from sser.netlist.circuit import Direction
 
-_NAME = pyslang.syntax.IdentifierNameSyntax
-_NAMED_CONNECTION = pyslang.syntax.NamedPortConnectionSyntax
+_IDENTIFIER = r"(?=[A-Za-z_\\])\\?((?<=\\)\S++|[\w$]++)"
+_PLAIN_CONNECTION = re.compile(rf"\.([\w$]++)\s*+\(\s*+{_IDENTIFIER}\s*+\)")
+_PLAIN_INSTANCE = re.compile(
+    rf"\s*+([\w$]++)\s++{_IDENTIFIER}\s*+\("
+    r"((?:\s*+\.[\w$]++\s*+\(\s*+(?:[A-Za-z_][\w$]*+|\\\S++)\s*+\)\s*+,?)++)\)\s*+;"
+)
 _SUPPLIES = {"supply0": 0, "supply1": 1}
 _PLAIN_NETS = ("wire", "tri", "trireg", "uwire", "")
 _IGNORED = ("EmptyMember", "SpecparamDeclaration", "TimeUnitsDeclaration", "GenvarDeclaration")
@@ -50,7 +55,7 @@ _UNUSED_UNLESS_CALLED = ("FunctionDeclaration", "TaskDeclaration")
 def parse_modules(source: Source) -> list[Module]:
     # SystemVerilog reserves words such as `bit` and `do` that a Verilog netlist may use as names.
     failures = []
-    for keywords in ("1364-2005", "1800-2017"):
+    for keywords in ("1800-2017", "1364-2005"):
         reader = _Reader(source, keywords)
         failure = reader.first_error()
         if failure is None:
@@ -59,113 +64,6 @@ def parse_modules(source: Source) -> list[Module]:
         del reader
     line, _, cause = max(failures, key=lambda failure: failure[:2])
     raise source.error(cause, line)
-
-
-def _nodes(separated: Any) -> list[Any]:
-    """A list without its commas."""
-    return [item for item in separated if type(item) is not Token]
-
-
-def _bare(node: Any) -> Any:
-    """An expression without brackets, and without the wrappers that a port connection has."""
-    while node.kind in _WRAPPERS:
-        node = node.expression if node.kind == SyntaxKind.ParenthesizedExpression else node.expr
-    return node
-
-
-_WRAPPERS = {
-    SyntaxKind.ParenthesizedExpression,
-    SyntaxKind.SimplePropertyExpr,
-    SyntaxKind.SimpleSequenceExpr,
-    SyntaxKind.ParenthesizedPropertyExpr,
-    SyntaxKind.ParenthesizedSequenceExpr,
-    SyntaxKind.TimingControlExpression,
-}
-
-
-def _split(node: Any) -> Binary | None:
-    node = _bare(node)
-    if isinstance(node, pyslang.syntax.BinaryExpressionSyntax):
-        return node.operatorToken.rawText, node.left, node.right
-    return None
-
-
-def _expression(node: Any, depth: int = 0) -> Expression:
-    if type(node) is _NAME:
-        return sys.intern(node.identifier.valueText)
-    node, depth = _bare(node), deeper(depth)
-    kind = node.kind
-    if kind == SyntaxKind.IdentifierName:
-        return _expression(node)
-    if kind == SyntaxKind.IdentifierSelectName:
-        if len(node.selectors) != 1:
-            return Opaque("an array of several dimensions")
-        return _select(node.identifier.valueText, node.selectors[0], depth)
-    if kind in (
-        SyntaxKind.IntegerVectorExpression,
-        SyntaxKind.IntegerLiteralExpression,
-        SyntaxKind.UnbasedUnsizedLiteralExpression,
-    ):
-        return parse_number(str(node))
-    if binary := _split(node):
-        return chain(binary, _split, lambda operand: _expression(operand, depth))
-    if isinstance(node, pyslang.syntax.PrefixUnaryExpressionSyntax):
-        return Operation(node.operatorToken.rawText, (_expression(node.operand, depth),))
-    if kind == SyntaxKind.ConcatenationExpression and (parts := _nodes(node.expressions)):
-        return Concatenation(tuple(_expression(part, depth) for part in parts))
-    if kind == SyntaxKind.MultipleConcatenationExpression:
-        return Concatenation((_expression(node.concatenation, depth),), _expression(node.expression, depth))
-    if kind == SyntaxKind.ConditionalExpression:
-        branches = _expression(node.left, depth), _expression(node.right, depth)
-        return Operation("?", (_condition(node.predicate, depth), *branches))
-    if kind == SyntaxKind.InvocationExpression and node.left.getFirstToken().rawText == "$clog2":
-        arguments = _nodes(node.arguments.parameters) if node.arguments else []
-        if len(arguments) == 1 and arguments[0].kind == SyntaxKind.OrderedArgument:
-            return Operation("$clog2", (_expression(arguments[0].expr, depth),))
-    return Opaque(f"an expression that starts with {node.getFirstToken().rawText[:40]}")
-
-
-def _condition(predicate: Any, depth: int) -> Expression:
-    if len(predicate.conditions) != 1 or predicate.conditions[0].matchesClause is not None:
-        return Opaque("pattern matching")
-    return _expression(predicate.conditions[0].expr, depth)
-
-
-def _select(name: str, element: Any, depth: int) -> Select:
-    selector = element.selector
-    if selector is None:
-        raise Refusal(f"the index of {name} is missing")
-    if selector.kind == SyntaxKind.BitSelect:
-        return Select(name, _expression(selector.expr, depth))
-    left, right = _expression(selector.left, depth), _expression(selector.right, depth)
-    return Select(name, left, selector.range.rawText, right)
-
-
-def _bounds(dimensions: Any) -> Range | None:
-    if not len(dimensions):
-        return None
-    selector = getattr(dimensions[0].specifier, "selector", None)
-    if len(dimensions) > 1 or selector is None or selector.kind != SyntaxKind.SimpleRangeSelect:
-        raise Behavioural("an array other than [left:right]")
-    return _expression(selector.left), _expression(selector.right)
-
-
-def _port_reference(node: Any) -> Expression | None:
-    if node is None:
-        return None
-    if node.kind == SyntaxKind.PortConcatenation:
-        return Concatenation(tuple(filter(None, map(_port_reference, _nodes(node.references)))))
-    return node.name.valueText if node.select is None else _select(node.name.valueText, node.select, 0)
-
-
-def _connection(node: Any) -> Expression | None:
-    if node is None:
-        return None
-    try:
-        node = node.expr.expr
-    except AttributeError:
-        return _expression(node)
-    return sys.intern(node.identifier.valueText) if type(node) is _NAME else _expression(node)
 
 
 class _Reader:
@@ -197,7 +95,8 @@ class _Reader:
 
     def modules(self) -> list[Module]:
         modules = []
-        for node in self.tree.root.members:
+        root: Any = self.tree.root
+        for node in root.members:
             if node.kind == SyntaxKind.ModuleDeclaration:
                 modules.append(self._read_module(node))
             elif node.kind == SyntaxKind.UdpDeclaration:
@@ -219,7 +118,7 @@ class _Reader:
         header = member = node.header
         module = self.module = Module(header.name.valueText, self._line(header))
         with placed(self.source, module, lambda: self._line(member)):
-            for declaration in _nodes(header.parameters.declarations) if header.parameters else ():
+            for declaration in without_commas(header.parameters.declarations) if header.parameters else ():
                 self._read_parameters(declaration)
             self._read_ports(header.ports)
         members = iter(node.members)
@@ -234,7 +133,7 @@ class _Reader:
     def _read_ports(self, port_list: Any) -> None:
         ports = self.module.ports
         inherited = None
-        for port in _nodes(getattr(port_list, "ports", ())):
+        for port in without_commas(getattr(port_list, "ports", ())):
             kind, line = port.kind, self._line(port)
             if kind == SyntaxKind.ImplicitAnsiPort:
                 if str(port.header).strip():
@@ -244,17 +143,17 @@ class _Reader:
                     raise Behavioural("an interface port")
                 name = port.declarator.name.valueText
                 ports.append(ModulePort(name, name, line))
-                earlier = next((d.direction for d in reversed(self.module.declarations)), "inout")
+                earlier: Any = next((d.direction for d in reversed(self.module.declarations)), "inout")
                 self._declare(
                     inherited.dataType, [port.declarator], line, direction.rawText or earlier, "reg"
                 )
             elif kind == SyntaxKind.ExplicitAnsiPort:
-                inside = None if port.expr is None else _expression(port.expr)
+                inside = None if port.expr is None else expression_of(port.expr)
                 ports.append(ModulePort(port.name.valueText, inside, line, port.direction.rawText or None))
             elif kind == SyntaxKind.ExplicitNonAnsiPort:
-                ports.append(ModulePort(port.name.valueText, _port_reference(port.expr), line))
+                ports.append(ModulePort(port.name.valueText, port_reference_of(port.expr), line))
             else:
-                inside = _port_reference(getattr(port, "expr", None))
+                inside = port_reference_of(getattr(port, "expr", None))
                 ports.append(ModulePort(inside if isinstance(inside, str) else "", inside, line))
 
     def _read_member(self, node: Any) -> None:
@@ -266,34 +165,41 @@ class _Reader:
             # A plain wire needs no declaration, and half of a netlist is such lines.
             if "[" in written or "=" in written or not written.lstrip().startswith("wire"):
                 self._declare(
-                    node.type, _nodes(node.declarators), self._line(node), None, node.netType.rawText
+                    node.type, without_commas(node.declarators), self._line(node), None, node.netType.rawText
                 )
         elif kind == SyntaxKind.ContinuousAssign:
-            module.assignments += [self._assignment(item) for item in _nodes(node.assignments)]
+            module.assignments += [self._assignment(item) for item in without_commas(node.assignments)]
         elif kind == SyntaxKind.PortDeclaration:
             direction = getattr(node.header, "direction", None)
             if direction is None:
                 raise Behavioural("an interface port")
             self._declare(
-                node.header.dataType, _nodes(node.declarators), self._line(node), direction.rawText, "reg"
+                node.header.dataType,
+                without_commas(node.declarators),
+                self._line(node),
+                direction.rawText,
+                "reg",
             )
         elif kind == SyntaxKind.DataDeclaration:
-            self._declare(node.type, _nodes(node.declarators), self._line(node), None, "reg")
+            self._declare(node.type, without_commas(node.declarators), self._line(node), None, "reg")
         elif kind == SyntaxKind.ParameterDeclarationStatement:
             self._read_parameters(node.parameter)
         elif kind == SyntaxKind.DefParam:
-            for item in _nodes(node.assignments):
-                if item.name.kind != SyntaxKind.ScopedName or type(item.name.left) is not _NAME:
+            for item in without_commas(node.assignments):
+                if (
+                    item.name.kind != SyntaxKind.ScopedName
+                    or item.name.left.kind != SyntaxKind.IdentifierName
+                ):
                     raise Behavioural("a defparam that reaches through the hierarchy")
-                instance, name = (str(_expression(part)) for part in (item.name.left, item.name.right))
-                module.overrides.append((instance, name, _expression(item.setter.expr)))
+                instance, name = (str(expression_of(part)) for part in (item.name.left, item.name.right))
+                module.overrides.append((instance, name, expression_of(item.setter.expr)))
         elif kind == SyntaxKind.InitialBlock:
             add_initial_values(module, self._statements(node.statement, 0))
         elif kind.name.startswith("Always"):
             self._read_always(node)
         elif kind.name not in (*_IGNORED, *_UNUSED_UNLESS_CALLED):
             if "Generate" in kind.name:
-                module.instances += map(self._mention, _instantiations_in(node))
+                module.instances += map(self._mention, instantiations_in(node))
             raise Behavioural(
                 "a generate block" if "Generate" in kind.name else f"'{node.getFirstToken().rawText}'"
             )
@@ -310,7 +216,7 @@ class _Reader:
             raise Behavioural(f"a variable of type {data_type.getFirstToken().rawText}")
         if direction not in (None, "input", "output", "inout"):
             raise Behavioural(f"a {direction} port")
-        bounds, is_signed = _bounds(data_type.dimensions), data_type.signing.rawText == "signed"
+        bounds, is_signed = bounds_of(data_type.dimensions), data_type.signing.rawText == "signed"
         supply = _SUPPLIES.get(net_type)
         for declarator in declarators:
             name = declarator.name.valueText
@@ -320,45 +226,44 @@ class _Reader:
                 self.module.declarations.append(Declaration(name, line, bounds, direction, is_signed, supply))
             if declarator.initializer is not None:
                 assigned = self.module.initial_values if net_type == "reg" else self.module.assignments
-                assigned.append(Assignment(name, _expression(declarator.initializer.expr), line))
+                assigned.append(Assignment(name, expression_of(declarator.initializer.expr), line))
 
     def _read_parameters(self, node: Any) -> None:
         if node.kind != SyntaxKind.ParameterDeclaration:
             raise Behavioural("a type parameter")
-        bounds, is_local = _bounds(getattr(node.type, "dimensions", ())), node.keyword.rawText == "localparam"
-        for declarator in _nodes(node.declarators):
+        bounds, is_local = (
+            bounds_of(getattr(node.type, "dimensions", ())),
+            node.keyword.rawText == "localparam",
+        )
+        is_signed = "signed" in str(node.type).partition("[")[0].split()
+        for declarator in without_commas(node.declarators):
             name, initializer = declarator.name.valueText, declarator.initializer
-            value = Opaque("no value") if initializer is None else _expression(initializer.expr)
-            self.module.parameters.append(Parameter(name, value, self._line(declarator), is_local, bounds))
+            value = Opaque("no value") if initializer is None else expression_of(initializer.expr)
+            self.module.parameters.append(
+                Parameter(name, value, self._line(declarator), is_local, bounds, is_signed)
+            )
 
     def _read_instances(self, node: Any, is_primitive: bool) -> None:
-        type_token = node.type
-        module = sys.intern(type_token.valueText)
-        parameters = () if is_primitive or node.parameters is None else _parameter_values(node.parameters)
-        for instance in node.instances:
-            if type(instance) is Token:
-                continue
+        instances, line = self.module.instances, self._line_at(node.type.location)
+        if not is_primitive and (plain := _PLAIN_INSTANCE.fullmatch(str(node))):
+            # Nearly every instance of a mapped netlist. Its text is quicker to take apart than its tree.
+            module, name, listed = plain.groups()
+            pins, nets = zip(*_PLAIN_CONNECTION.findall(listed), strict=True)
+            pins, nets = self.pin_lists.setdefault(pins, pins), tuple(map(sys.intern, nets))
+            instances.append(Instance(sys.intern(module), name, line, pins, nets))
+            return
+        module = sys.intern(node.type.valueText)
+        parameters = () if is_primitive or node.parameters is None else parameter_values_of(node.parameters)
+        for instance in without_commas(node.instances):
             declared, name, bounds = instance.decl, "", None
             if declared is not None:
-                name, bounds = declared.name.valueText, _bounds(declared.dimensions)
-            pins, connections = [], []
-            for connection in instance.connections:
-                if type(connection) is _NAMED_CONNECTION:
-                    pins.append(connection.name.valueText)
-                    value = _connection(connection.expr)
-                    connections.append(
-                        pins[-1] if value is None and not connection.openParen.rawText else value
-                    )
-                elif type(connection) is not Token:
-                    if connection.kind == SyntaxKind.WildcardPortConnection:
-                        raise Behavioural("a .* connection")
-                    connections.append(_connection(getattr(connection, "expr", None)))
+                name, bounds = declared.name.valueText, bounds_of(declared.dimensions)
+            pins, connections = connections_of(instance)
             if pins and (is_primitive or len(pins) < len(connections)):
                 raise Refusal(f"{name or module} must be connected by position only, or by name only")
-            pin_list = self.pin_lists.setdefault(tuple(pins), tuple(pins)) if pins else None
-            line = self._line_at(instance.openParen.location)
-            self.module.instances.append(
-                Instance(module, name, line, pin_list, tuple(connections), parameters, bounds, is_primitive)
+            pin_list = self.pin_lists.setdefault(pins, pins) if pins else None
+            instances.append(
+                Instance(module, name, line, pin_list, connections, parameters, bounds, is_primitive)
             )
 
     def _assignment(self, node: Any) -> Assignment:
@@ -366,7 +271,7 @@ class _Reader:
             raise Behavioural(f"the statement {node.getFirstToken().rawText}")
         self.is_blocking |= node.kind == SyntaxKind.AssignmentExpression
         return Assignment(
-            _expression(node.left), _expression(node.right), self._line_at(node.operatorToken.location)
+            expression_of(node.left), expression_of(node.right), self._line_at(node.operatorToken.location)
         )
 
     def _read_always(self, node: Any) -> None:
@@ -383,7 +288,7 @@ class _Reader:
                 elif event.iffClause is not None or event.edge.rawText == "edge":
                     raise Behavioural("an event that is not a plain edge")
                 else:
-                    signals.append((event.edge.rawText, _expression(event.expr)))
+                    signals.append((event.edge.rawText, expression_of(event.expr)))
         edges = [(edge == "posedge", signal) for edge, signal in signals if edge]
         if 0 < len(edges) < len(signals):
             raise Behavioural("an always block on both edges and levels")
@@ -396,30 +301,13 @@ class _Reader:
         if kind == SyntaxKind.SequentialBlockStatement:
             return [statement for item in node.items for statement in self._statements(item, depth)]
         if kind == SyntaxKind.ExpressionStatement:
-            return [self._assignment(node.expr)]
+            is_system_task = node.getFirstToken().rawText.startswith("$")  # such as $sdf_annotate
+            return [] if is_system_task else [self._assignment(node.expr)]
         if kind == SyntaxKind.ConditionalStatement:
             otherwise = [] if node.elseClause is None else self._statements(node.elseClause.clause, depth)
             return choices(
-                _condition(node.predicate, depth), self._statements(node.statement, depth), otherwise
+                condition_of(node.predicate, depth), self._statements(node.statement, depth), otherwise
             )
         if kind == SyntaxKind.EmptyStatement:
             return []
         raise Behavioural(f"the statement {node.getFirstToken().rawText}")
-
-
-def _parameter_values(assignment: Any) -> tuple[tuple[str, Expression], ...]:
-    return tuple(
-        (item.name.valueText if item.kind == SyntaxKind.NamedParamAssignment else "", _expression(item.expr))
-        for item in _nodes(assignment.parameters)
-        if item.expr is not None
-    )
-
-
-def _instantiations_in(generate: Any) -> Iterator[Any]:
-    waiting = [generate]
-    while waiting:
-        node = waiting.pop()
-        if node.kind == SyntaxKind.HierarchyInstantiation:
-            yield node
-        elif not isinstance(node, pyslang.syntax.ExpressionSyntax):
-            waiting += [child for child in node if child is not None and type(child) is not Token]

@@ -48,7 +48,10 @@ _DIRECTIONS: dict[type, Direction] = {ast.Input: "input", ast.Output: "output", 
 
 # Spellings that Pyverilog lacks, each with one that it has and that means the same here.
 _SYNONYMS = {"trireg": "wire", "uwire": "wire", "^~": "~^"}
-_RESPELLED = re.compile(r'\\\S+|"[^"\n]*"|(?<![\w$])(?:trireg|uwire)(?![\w$])|\^~')
+_RESPELLED = re.compile(
+    r'\\\S+|"[^"\n]*"|(?<![\w$])(?:trireg|uwire)(?![\w$])|\^~'
+    rf"|(?<![\w$])({'|'.join(sorted(PRIMITIVES))})(\s*+#\s*+(?:\([^()]*+\)|[\w.]++))"  # a gate's delay
+)
 
 
 class _Parser(VerilogParser):
@@ -74,9 +77,7 @@ def parse_modules(source: Source) -> list[Module]:
     parser = _parser()
     parser.lexer.lexer.lineno = source.first_line
     try:
-        tree = parser.parse(
-            _RESPELLED.sub(lambda found: _SYNONYMS.get(found[0], found[0]), source.text) + "\n"
-        )
+        tree = parser.parse(_RESPELLED.sub(_respelled, source.text) + "\n")
     except (ParseError, AttributeError, IndexError, TypeError, ValueError) as error:
         # Its grammar actions fail in these ways on some input that the grammar lets through.
         last_line = source.first_line + source.text.rstrip().count("\n")
@@ -89,6 +90,12 @@ def parse_modules(source: Source) -> list[Module]:
             f"Pyverilog cannot parse this ({cause}); pyslang reads more of Verilog", line
         ) from None
     return [_Reader(source, node).module for node in tree.description.definitions]
+
+
+def _respelled(found: re.Match[str]) -> str:
+    if found[1]:
+        return found[1] + " " + "\n" * found[2].count("\n")
+    return _SYNONYMS.get(found[0], found[0])
 
 
 def _name(identifier: str | None) -> str:
@@ -199,7 +206,9 @@ class _Reader:
         elif isinstance(node, ast.Parameter):
             is_local = isinstance(node, ast.Localparam)
             self.module.parameters.append(
-                Parameter(name, _expression(node.value), self.line, is_local, _bounds(node.width))
+                Parameter(
+                    name, _expression(node.value), self.line, is_local, _bounds(node.width), node.signed
+                )
             )
         elif isinstance(node, ast.Integer | ast.Real):
             raise Behavioural(f"a variable of type {type(node).__name__.lower()}")
@@ -218,9 +227,9 @@ class _Reader:
         connections = tuple(
             None if port.argname is None else _expression(port.argname) for port in node.portlist
         )
-        # A primitive's delay is parsed as parameters.
-        values = () if is_primitive else node.parameterlist
-        parameters = tuple((_name(value.paramname), _expression(value.argname)) for value in values)
+        parameters = tuple(
+            (_name(value.paramname), _expression(value.argname)) for value in node.parameterlist
+        )
         module, name = _name(node.module), _name(node.name)
         return Instance(
             module, name, self.line, pins or None, connections, parameters, _bounds(node.array), is_primitive
@@ -242,7 +251,9 @@ class _Reader:
 
     def _statements(self, node: Any, depth: int) -> list[Statement]:
         depth = deeper(depth)
-        if node is None:
+        if node is None or (
+            isinstance(node, ast.SingleStatement) and isinstance(node.statement, ast.SystemCall)
+        ):
             return []
         if isinstance(node, ast.Block):
             return [statement for item in node.statements for statement in self._statements(item, depth)]

@@ -62,11 +62,8 @@ def choices(condition: Expression, then: list[Statement], otherwise: list[Statem
     then_of, otherwise_of = _by_target(then), _by_target(otherwise)
     opposite = Operation("!", (condition,))
     return [
-        Choice(condition, statement, otherwise_of.get(target)) for target, statement in then_of.items()
-    ] + [
-        Choice(opposite, statement, None)
-        for target, statement in otherwise_of.items()
-        if target not in then_of
+        *(Choice(condition, body, otherwise_of.get(target)) for target, body in then_of.items()),
+        *(Choice(opposite, body, None) for target, body in otherwise_of.items() if target not in then_of),
     ]
 
 

@@ -28,6 +28,7 @@ _COMMENT = r"//[^\n]*|/\*(?s:.*?)(?:\*/|\Z)"
 _SPECIAL = re.compile(
     rf"{_PROTECTED}|{_COMMENT}|\(\*(?!\s*\))(?:{_PROTECTED}|[^*]|\*(?!\)))*+(?:\*\)|\Z)|`\w*|specify(?![\w$])"
 )
+_ORDINARY = re.compile(r"(?:[^\\\"/(`s]++|\\\S++|\((?!\*)|s(?!pecify))*+")  # skipped without a Python step
 _MACRO_BODY = re.compile(rf"(?:\\\n|{_PROTECTED}|/\*(?s:.*?)\*/|/(?![/*])|[^\n/])*+")
 _MACRO_HEAD = re.compile(r"[ \t]+(\w+)(?:\(([^()\n]*)\))?")
 _WORD = re.compile(r"\s+(\w+)")
@@ -122,7 +123,7 @@ class Preprocessor:
         hidden_from = 0  # the start of the text that is left out, while it is
         copied, position, in_specify, is_active = 0, 0, False, True
         counted, line_in_file, added_lines = 0, 1, 0
-        while found := _SPECIAL.search(text, position):
+        while found := _next_special(text, position):
             start, position = found.span()
             word = found[0]
             if word[0] in '\\"':
@@ -276,6 +277,11 @@ class Preprocessor:
                 f"macros or includes expand past the limit of {MAX_MACRO_GROWTH >> 20} MB "
                 "plus four times the size of the files"
             )
+
+
+def _next_special(text: str, position: int) -> re.Match[str] | None:
+    ordinary = _ORDINARY.match(text, position)
+    return _SPECIAL.search(text, ordinary.end() if ordinary else position)
 
 
 def _check_closed(comment: str) -> None:
