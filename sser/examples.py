@@ -31,6 +31,7 @@ _ISCAS_85 = {
     "c7552": ("32-bit adder and comparator", 3512),
 }
 _SAME_AS_ORIGINAL = ("c17",)  # gate for gate; the circuitgraph package's other copies went through synthesis
+_WITH_INVERTED_OUTPUTS = ("c1355",)
 
 
 @dataclass(frozen=True)
@@ -148,6 +149,7 @@ def _iscas_text(name: str, source: Path) -> str:
             for port, net in zip(circuit.output_names, circuit.outputs, strict=True)
         )
         added = f" and {buffers} buffers for outputs that repeat another port" if buffers else ""
+        added += " and inverted outputs" * (name in _WITH_INVERTED_OUTPUTS)
         note = (
             f"this {name} is a re-synthesised copy with {circuit.counts.gates} gates{added}, against the "
             f"original's {original_gates}, so its figures differ from those of the original"

@@ -7,7 +7,7 @@ from sser import examples
 from sser.errors import InputError
 from sser.examples import all_examples, read_netlist_or_example
 from sser.formats.netlist import read_netlist
-from tests.netlist.oracle import outputs_of, stimulus, structure
+from tests.netlist.oracle import ONES, outputs_of, stimulus, structure
 
 ISCAS_85 = ["c17", "c432", "c499", "c880", "c1355", "c1908", "c2670", "c3540", "c5315", "c6288", "c7552"]
 
@@ -82,10 +82,11 @@ def test_a_copy_computes_what_the_original_does_and_says_if_its_gates_differ(dat
     copy = read_netlist_or_example(name)
     verilog = read_netlist(data / "iscas85" / f"{name}.v")
     expected = outputs_of(verilog)
-    if name == "c1355":  # this copy numbers its ports afresh
+    if name == "c1355":  # this copy numbers its inputs afresh, and inverts every output
         same_as = {f"G{number}": net for number, net in enumerate(structure(verilog)["inputs"], 1)}
         found = outputs_of(copy, lambda net: stimulus(same_as[net]))
-        assert sorted(found.values()) == sorted(expected.values())
+        assert {f"N{name[1:]}": ONES ^ value for name, value in found.items()} == expected
+        assert "inverted outputs" in copy.notes[1]
     else:
         assert outputs_of(copy) == expected
     original = read_netlist(data / "iscas85" / f"{name}.bench")

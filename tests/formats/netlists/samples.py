@@ -66,10 +66,11 @@ module top(a, b, s, y, z, \odd.name[3] , w, k, m);
   wire [1:0] pair;
   wire \net//not_a_comment ;
   wire early = a[0] ^ b[0];
-  nand #1 (\net//not_a_comment
+  nand #1 first (\net//not_a_comment
     , a[1], b[1], high), second (implicit, a[2], s);
   buf (pair[0], pair[1], implicit);
-  assign {y[5:4], y[0]} = {b[1:2], \net//not_a_comment }, y[3:1] = `PICK(s, a[3 -: 3], ~b[1 +: 3]);
+  assign {y[5:4], y[0]} = {b[1:2], \net//not_a_comment };
+  assign y[3:1] = `PICK(s, a[3 -: 3], ~b[1 +: 3]);
   swap #(.N(3)) named (.out(z), .in({pair, early}));
   swap #(1) single (a[3], \odd.name[3] );
   xor row [3:0] (w, a, b, s);

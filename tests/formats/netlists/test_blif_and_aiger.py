@@ -79,11 +79,7 @@ def test_bad_aiger_is_refused(refusal, content, message):
     ["write_blif y.blif", "aigmap; write_aiger -symbols y.aig", "aigmap; write_aiger -ascii -symbols y.aag"],
 )
 def test_what_yosys_writes_computes_the_same(read, program, tmp_path, writing):
-    source = read(
-        VERILOG.replace("row [3:0] (w, a, b, s)", "(w[0], s, a[0]); assign w[3:1] = a").replace(
-            "buf (", "buf #1 ("
-        )
-    )
+    source = read(VERILOG.replace("row [3:0] (w, a, b, s)", "(w[0], s, a[0]); assign w[3:1] = a"))
     run(tmp_path, program("yosys"), "-p", f"read_verilog t.v; synth -flatten -top top; {writing}")
     ascending = {f"b[{index}]": f"b[{3 - index}]" for index in range(4)}  # Yosys numbers bits from the right
     is_aiger = "aig" in writing
