@@ -102,22 +102,17 @@ def _analysis(project: Project, owner: Entry[Element]) -> _Analysis:
     if not os.path.isfile(path):  # noqa: PTH113
         raise owner.error(f"there is no file {os.fspath(path)!r}; write it with sser run --json", "result")
     result = read_result(path)
-    hashes = {each.sha256 for each in result.inputs}
-    named = {each: fingerprint(each).sha256 for each in netlists}
-    changed = [os.fspath(each) for each, sha256 in named.items() if sha256 not in hashes]
-    located, missing = [], []
+    changed = [each for each in netlists if not any(_matches(each, known.sha256) for known in result.inputs)]
+    located, missing = [], [] if result.inputs else ["its netlist"]
     for each in result.inputs:
-        same = [netlist for netlist, sha256 in named.items() if sha256 == each.sha256]
-        found = same[0] if same else _find(each.path, [*netlists, path, Path(project.path)])
+        found = next((netlist for netlist in netlists if _matches(netlist, each.sha256)), None)
+        found = found or _find(each.path, [*netlists, path, Path(project.path)])
         located.append(Fingerprint(path=os.fspath(found or each.path), sha256=each.sha256))
         if found is None:
             missing.append(each.path)
         elif not _matches(found, each.sha256):
-            changed.append(os.fspath(found))
-    changed = [name for name in changed if not any(_matches(Path(name), sha256) for sha256 in hashes)]
-    if not result.inputs:
-        missing.append("its netlist")
-    return _Analysis(result, element.result, tuple(located), tuple(changed), tuple(missing))
+            changed.append(found)
+    return _Analysis(result, element.result, tuple(located), tuple(map(str, changed)), tuple(missing))
 
 
 def _find(recorded: str, neighbours: list[Path]) -> Path | None:
@@ -148,7 +143,7 @@ def _recheck(recorded: Measurement) -> Measurement:
 
 def _block(analysis: _Analysis, entry: Entry[Element], name: str, key: str) -> Block:
     blocks = {block.name: block for block in analysis.result.blocks}
-    for spelling in (name, name.replace(".", "/")):
+    for spelling in (name.strip("/"), name.replace(".", "/")):
         if spelling in blocks:
             return blocks[spelling]
     hint = suggestion(name, [known for known in blocks if known]) or "; it has no hierarchy"

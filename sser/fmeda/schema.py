@@ -64,7 +64,7 @@ def _asil(value: object) -> object:
 Label = Annotated[str, Field(min_length=1, max_length=120), AfterValidator(_one_line)]
 ModeName = Annotated[str, Field(min_length=1, max_length=2000), AfterValidator(_one_line)]
 Id = Annotated[Label, AfterValidator(_without_separators)]
-Ids = Annotated[tuple[Label, ...], BeforeValidator(_split_list), Field(max_length=20)]
+Ids = Annotated[tuple[Label, ...], BeforeValidator(_split_list)]
 Text = Annotated[str, Field(max_length=32_000)]  # what a spreadsheet's cell holds
 Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
 Milliseconds = Annotated[float, Field(ge=0), quantity(TIME_MS)]
@@ -148,10 +148,10 @@ class Mode(Table):
     safety_related: StrictBool = True
     safe_fraction: Fraction | None = None
     single_point: StrictBool | None = None
-    mechanism: Ids = ()
+    mechanism: Ids = Field((), max_length=10)
     coverage: Fraction | None = None
     multi_point: StrictBool | None = None
-    latent_mechanism: Ids = ()
+    latent_mechanism: Ids = Field((), max_length=10)
     latent_coverage: Fraction | None = None
     no_effect: StrictBool = False
     comment: Text = ""

@@ -1,5 +1,6 @@
 """The lists of a project when they stand in sheets."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -22,6 +23,7 @@ _COVERAGE = Column(
 _LATENT_COVERAGE = Column(
     "latent_coverage", "fraction", ("own latent coverage", "latent dc", "dc latent", "dc lf", "dc mpf")
 )
+_TOTAL = ("total", "totals", "sum", "summe", "gesamt")
 _MODE_NAMES = ("mode", "failure modes")
 
 _MODE_COLUMNS = (
@@ -54,15 +56,17 @@ STRUCTURE = (
     _RELATED,
     _GOALS,
     Column("technology"),
-    Column("area_mm2", "number", ("area",), unit="mm2"),
-    Column("gates", "number", ("number of gates",), unit=""),
-    Column("transistors", "number", ("number of transistors",), unit=""),
-    Column("bits", "number", unit=""),
+    Column("area_mm2", "number", ("area",), unit="mm2", adds_up=True),
+    Column("gates", "number", ("number of gates",), unit="", adds_up=True),
+    Column("transistors", "number", ("number of transistors",), unit="", adds_up=True),
+    Column("bits", "number", unit="", adds_up=True),
     Column("supply_v", "number", ("supply", "volt", "voltage"), unit="V"),
     Column("fit_per_mbit", "number", ("fit/mbit", "memory rate"), unit="FIT/Mbit"),
     Column("allocate_by"),
-    Column("fit", "number", ("given permanent rate", "permanent fit", "failure rate"), unit="FIT"),
-    Column("transient_fit", "number", ("given transient rate",), unit="FIT"),
+    Column(
+        "fit", "number", ("given permanent rate", "permanent fit", "failure rate"), unit="FIT", adds_up=True
+    ),
+    Column("transient_fit", "number", ("given transient rate",), unit="FIT", adds_up=True),
     Column("netlist"),
     Column("result"),
     Column("block"),
@@ -136,7 +140,7 @@ def read_structure(sheet: Sheet) -> list[Entry[Element]]:
     parts: dict[str, list[Entry[Element]]] = {}
     subparts: dict[str, list[Entry[Element]]] = {}
     implied: dict[str, Entry[Element]] = {}
-    for row, values in _filled_down(sheet, "part"):
+    for row, values in _filled_down(_without_total(sheet), "part"):
         part, subpart = values.pop("part"), values.pop("subpart", None)
         bare: Entry[Any] = entry_of(Part, {"name": part}, sheet, row, "part")
         address = Address(bare.item.name)
@@ -160,7 +164,7 @@ def read_structure(sheet: Sheet) -> list[Entry[Element]]:
 def read_worksheet(sheet: Sheet) -> list[Entry[Mode]]:
     entries = []
     ticked = _ticked_columns(sheet)
-    for row, values in _filled_down(sheet, "part", "subpart"):
+    for row, values in _filled_down(_without_total(sheet), "part", "subpart"):
         part, subpart = values.pop("part"), values.pop("subpart", "")
         address = Address(" ".join(part.split()), " ".join(subpart.split()))
         entries.append(replace(_mode(ticked | values, sheet, row), address=address))
@@ -181,6 +185,18 @@ def read_pins(sheet: Sheet) -> tuple[list[Entry[Pin]], list[Entry[Mode]]]:
             raise sheet.error(cause, row.line, "count")
         modes.append(replace(_mode(ticked | values, sheet, row), address=first.address))
     return list(pins.values()), modes
+
+
+def _without_total(sheet: Sheet) -> Sheet:
+    """Drops a last row that is called Total and holds nothing but the sums of the rows above."""
+    last = dict(sheet.rows[-1].values) if len(sheet.rows) > 1 else {}
+    label = last.pop("part", None) or last.pop("id", "")
+    is_sum = all(
+        type(value) is float
+        and math.isclose(value, sum(row.values.get(key, 0) for row in sheet.rows[:-1]), rel_tol=1e-3)
+        for key, value in last.items()
+    )
+    return replace(sheet, rows=sheet.rows[:-1]) if is_sum and key_of(label).rstrip(":") in _TOTAL else sheet
 
 
 def _whole(number: float) -> float | int:

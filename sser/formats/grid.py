@@ -24,6 +24,18 @@ class Percent(float):
     """A number that the workbook shows as a percentage: 0.99 is 99%."""
 
 
+class Repeated:
+    """Marks the copy of a merged cell's value in a row below its first."""
+
+
+class _RepeatedText(Repeated, str):
+    pass
+
+
+class _RepeatedNumber(Repeated, float):
+    pass
+
+
 class Unreadable(str):
     """Stands for a cell with no usable value, and says why."""
 
@@ -175,8 +187,10 @@ def _sheet_rows(sheet: Any, limit: int | None, path: PathLike) -> Rows:
     last_row = max(rows, default=0)
     for left, top, _, bottom in _ranges(_MERGED, xml):
         if left <= len(rows.get(top, ())):
+            value = rows[top][left - 1]
+            copy = {str: _RepeatedText, float: _RepeatedNumber}.get(type(value), type(value))(value)
             for row in range(top + 1, min(bottom, last_row) + 1):
-                put(row, left, rows[top][left - 1])
+                put(row, left, copy)
     return list(rows.items())
 
 

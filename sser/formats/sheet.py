@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from sser.errors import InputError
 from sser.files import PathLike
-from sser.formats.grid import Cell, Grid, Percent, Rows, Unreadable, read_grids
+from sser.formats.grid import Cell, Grid, Percent, Repeated, Rows, Unreadable, read_grids
 from sser.formats.numerals import DecimalMark, split_unit
 from sser.formats.project import from_percent, suggestion
 
@@ -36,6 +36,7 @@ class Column:
     aliases: tuple[str, ...] = ()
     required: bool = False
     unit: str | None = None  # of a "number": any other unit in its header or cells is refused
+    adds_up: bool = False  # an amount, so a cell merged over rows may be for each of them or for all
 
 
 @dataclass(frozen=True)
@@ -190,6 +191,10 @@ def _is_empty(cell: Cell, column: Column) -> bool:
 def _read_cell(cell: Cell, column: Column, unit: str, mark: DecimalMark, bare: tuple[float, bool]) -> Any:
     if isinstance(cell, Unreadable):
         raise ValueError(cell)
+    if column.adds_up and isinstance(cell, Repeated):
+        raise ValueError(
+            "the merged cell is ambiguous: it could be for each of its rows, or for all together"
+        )
     if column.kind in ("text", "flag"):
         text = cell if isinstance(cell, str) else f"{cell:.15g}"
         if column.kind == "text":

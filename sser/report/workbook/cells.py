@@ -7,6 +7,7 @@ from typing import Any
 from xlsxwriter.utility import xl_col_to_name, xl_rowcol_to_cell
 from xlsxwriter.worksheet import Worksheet
 
+A3, A4 = 8, 9
 YES_NO = ("yes", "no")
 SPARE_ROWS = 1000  # ranges reach this far past a table's end, so that rows added there count
 
@@ -35,6 +36,7 @@ _ROLES: dict[str, dict[str, Any]] = {
     },
     "title": {"bold": True, "font_size": 14},
     "heading": {"bold": True, "font_size": 11, "font_color": "#27405C"},
+    "alert": {"bold": True, "font_color": "#B91C1C"},
     "plain": {},
 }
 
@@ -76,7 +78,8 @@ class Page:
         self.sheet, self.styles = sheet, styles
         sheet.hide_gridlines(2)
         sheet.set_landscape()
-        sheet.set_paper(9)
+        sheet.set_paper(A4)
+        sheet.set_margins(0.4, 0.4, 0.5, 0.6)
         sheet.fit_to_pages(1, 0)
         sheet.set_footer("&L&A&RPage &P of &N")
 
@@ -132,6 +135,10 @@ class SheetTable:
         sheet = page.sheet
         sheet.freeze_panes(1, frozen_columns)
         sheet.repeat_rows(0)
+        shown = [field for field in fields if field.role != "helper"]
+        sheet.print_area(0, 0, max(records, 1), len(shown) - 1)
+        if sum(field.width for field in shown) > 200:
+            sheet.set_paper(A3)
         sheet.set_row(0, 38)
         for position, field in enumerate(fields):
             page.put(0, position, field.header, "header", "word")

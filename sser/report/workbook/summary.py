@@ -49,6 +49,8 @@ def write(page: Page, result: FmedaResult, sources: Sources, sheets: tuple[Sheet
     page.put(5, 0, "Warnings on the sheet Findings")
     page.put(5, 1, None)
     page.put(5, 2, len(result.warnings) + len(result.doubts), "result", "number")
+    if result.doubts:
+        page.put(3, 0, "A pass is in doubt: see the sheet Findings.", "alert")
     row = 7
     for record, goal in enumerate(result.goals):
         row = _goal(page, row, record, goal, sources, sheets) + 2
