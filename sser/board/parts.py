@@ -53,7 +53,12 @@ def join_parts(
 ) -> list[PartData]:
     """A rule that names a part beats one that matches it; otherwise the later rule wins."""
     rules = _table_rules(project, source, warnings)
-    rules += [(rule, partial(_blame_entry, source, index)) for index, rule in enumerate(project.part)]
+    entries: list[tuple[PartRule, Blame]] = [
+        (rule, partial(_blame_entry, source, index)) for index, rule in enumerate(project.part)
+    ]
+    for one_file in (rules, entries):
+        _refuse_repeats(one_file)
+    rules += entries
     if len(rules) > 2 * MAX_PARTS:
         raise source.error(f"there are more part entries than the limit of {2 * MAX_PARTS}")
     parts = _listed_parts(rules, positions)
@@ -88,20 +93,27 @@ def join_parts(
     return list(parts.values())
 
 
+def _refuse_repeats(rules: list[tuple[PartRule, Blame]]) -> None:
+    """A copied row whose ref was not changed would otherwise lose a part."""
+    given: dict[str, set[str]] = {}
+    for rule, blame in rules:
+        keys = rule.model_fields_set - _SELECTORS
+        for ref in (ref for ref in _refs(rule) if not _is_pattern(ref)):
+            if repeated := given.setdefault(ref, set()) & keys:
+                raise blame(f"part {ref} is given twice, with its {min(repeated)}")
+            given[ref] |= keys
+
+
 def _listed_parts(rules: list[tuple[PartRule, Blame]], positions: PositionFile | None) -> dict[str, PartData]:
     parts = {}
     if positions:
         for each in positions.positions:
             blame: Blame = partial(InputError, path=positions.path, line=each.line)
             parts[each.ref] = PartData(each.ref, blame, each.package, each.value)
-    sited: set[str] = set()
     for rule, blame in rules:
         for ref in (ref for ref in _refs(rule) if not _is_pattern(ref)):
             if positions and ref not in parts and rule.x is None and not rule.ignore:
                 raise blame(f"part {ref} is not in {positions.path}, and has no x and y of its own")
-            if rule.x is not None and ref in sited:
-                raise blame(f"part {ref} is given twice")
-            sited.update([] if rule.x is None else [ref])
             part = parts.setdefault(ref, PartData(ref, blame))
             part.package, part.value = part.package or rule.package or "", part.value or rule.value or ""
     return parts

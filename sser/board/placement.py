@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, replace
 from itertools import product
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,8 @@ from joblib import Parallel, cpu_count, delayed
 from sser.board import free
 from sser.board.analysis import BoardAnalysis, analyze, finite_or_none, records
 from sser.board.anneal import anneal, temperature_count
-from sser.board.geometry import TOUCH_MM, check_layout
-from sser.board.model import Board
+from sser.board.geometry import TOUCH_MM, check_layout, gaps_mm, outlines
+from sser.board.model import Board, KeepOut
 from sser.board.objective import LayoutCost, Objective
 from sser.board.slots import slot_board
 from sser.errors import InputError
@@ -24,6 +24,7 @@ Progress = Callable[[int, int], None]  # steps done, and steps in all
 SWEEP_COOLINGS = (0.8, 0.85, 0.9, 0.95, 0.99)
 SWEEP_CHAINS = (10, 20, 30, 40, 50, 200, 1000)
 _MOVES_FOR_EACH_PART = 60
+_SCREW_AREA_MM = 6.0  # the head of an M3 screw
 _STAGES = 6  # of a free search, between which progress is shown
 _ROUTING_NOTE = "Routing is not considered: check the nets, and limit how far parts move with max_move."
 
@@ -85,6 +86,7 @@ def place(
         )
     if all(part.fixed or part.max_move_mm == 0 for part in board.parts):
         raise InputError("no part may move: all are fixed, or their greatest move is zero")
+    board = _with_screw_areas(board)
     before = analyze(board)
     if not np.isfinite(_score(before, settings.objective)):
         needs = "leads, and vibration or shock" if settings.objective == "fatigue" else "a failure model"
@@ -116,6 +118,10 @@ def place(
 def _completed(settings: PlacementSettings, board: Board) -> PlacementSettings:
     method = settings.method or ("grid" if board.slots else "free")
     objective = settings.objective or ("failure-rate" if method == "grid" else "survival")
+    if method not in ("grid", "free") or objective not in get_args(Objective):
+        raise InputError(f"there is no method {method!r} with the objective {objective!r}")
+    if min(settings.rounds, settings.candidates, settings.restarts, settings.chain or 1) < 1:
+        raise InputError("rounds, candidates, restarts and the chain length must be 1 or more")
     if method == "grid" and objective not in ("failure-rate", "mean-temperature"):
         raise InputError(f"a grid is for failure-rate or mean-temperature; {objective} needs --method free")
     if method == "free" and settings.sweep:
@@ -126,6 +132,20 @@ def _completed(settings: PlacementSettings, board: Board) -> PlacementSettings:
         raise InputError(f"the cooling factor {settings.cooling:g} is not between 0 and 1")
     chain = settings.chain or _MOVES_FOR_EACH_PART * max(sum(not part.fixed for part in board.parts), 10)
     return replace(settings, method=method, objective=objective, chain=chain if method == "grid" else None)
+
+
+def _with_screw_areas(board: Board) -> Board:
+    """Keeps parts off the screws, with less room where the first layout already leaves less."""
+    movable = np.flatnonzero(~board.of_parts("fixed"))
+    for x_mm, y_mm in board.mechanics.screws_mm if board.mechanics else ():
+        for size_mm in _SCREW_AREA_MM / np.array([1, 1.5, 2, 3, 6]):
+            guarded = replace(
+                board, keep_outs=(*board.keep_outs, KeepOut("screw", x_mm, y_mm, size_mm, size_mm))
+            )
+            if gaps_mm(outlines(guarded), movable, board.positions_mm[movable])[:, -1].min() >= 0:
+                board = guarded
+                break
+    return board
 
 
 def _score(analysis: BoardAnalysis, objective: Objective | None) -> float:

@@ -13,14 +13,14 @@ from sser.report.output import styled, table
 def _number(value: float, unit: str = "") -> str:
     if not math.isfinite(value):
         return "-"
-    return (f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}") + (f" {unit}" if unit else "")
+    return (f"{value:,.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}") + (f" {unit}" if unit else "")
 
 
 def _probability(log10: float) -> str:
     """Far below what a float can hold, the exponent says all."""
     if not math.isfinite(log10):
         return "-"
-    return f"{10**log10:.3g}" if log10 > -300 else f"10^{log10:.3g}"
+    return f"{10**log10:.3g}" if log10 > -300 else f"10^{log10:.4g}"
 
 
 def _survival(summary: dict[str, float], cause: str) -> str:
@@ -72,13 +72,13 @@ def print_placement(out: Console, placement: Placement, weakest: int) -> None:
     _print_figures(out, {"Before": placement.before, "After": placement.after})
     if settings.sweep:
         cost = placement.runs.columns[-1]
-        medians = placement.runs.pivot_table(cost, "cooling", "chain", "median")
+        medians = placement.runs.pivot_table(cost, "chain", "cooling", "median")
         title = (
-            f"Median {'FIT' if cost == 'fit' else 'mean junction in °C'} by cooling factor and chain length"
+            f"Median {'FIT' if cost == 'fit' else 'mean junction in °C'} by chain length and cooling factor"
         )
-        sweep = table("Cooling", *map(str, medians.columns), title=title)
-        for cooling, row in medians.iterrows():
-            sweep.add_row(f"{cooling:g}", *(f"{value:.6g}" for value in row))
+        sweep = table("Chain", *map(str, medians.columns), title=title)
+        for chain, row in medians.iterrows():
+            sweep.add_row(str(chain), *(f"{value:.6g}" for value in row))
         out.print("", sweep)
     _print_details(out, placement.after, weakest)
 
@@ -107,12 +107,15 @@ def _print_details(out: Console, analysis: BoardAnalysis, weakest: int) -> None:
         "fit": "FIT",
         "lead_stress_mpa": "Lead MPa",
         "joint_stress_mpa": "Joint MPa",
-        "fatigue_life_h": "Fatigue h",
+        "fatigue_life_h": "Life h",
         "steinberg_ratio": "Steinberg",
     }
     shown = [column for column in headers if parts[column].notna().any()]
     ranking = table(
-        "Part", *(headers[column] for column in shown), "P(failure)", title="Weakest parts, by DM × DN"
+        "Part",
+        *(headers[column] for column in shown),
+        "Failure",
+        title="Weakest parts, by their probability of failure (DM × DN)",
     )
     for _, part in (
         parts.sort_values(["log10_failure", "junction_c"], ascending=False).head(weakest).iterrows()

@@ -10,7 +10,7 @@ from sser.board.analysis import analyze
 from sser.board.anneal import anneal
 from sser.board.geometry import check_layout, gaps_mm, outlines, slot_grid
 from sser.board.heat import solve_heat
-from sser.board.model import Cooling, KeepOut, Part, Sink, Slots
+from sser.board.model import Cooling, KeepOut, Mechanics, Part, Sink, Slots
 from sser.board.objective import LayoutCost
 from sser.board.placement import PlacementSettings, place
 from sser.board.schema import Arrhenius
@@ -140,6 +140,14 @@ def test_the_polish_ends_at_the_optimum_and_against_constraints():
     assert placed.heat.junction_c[0] == pytest.approx(along_rail.fun, abs=0.01)
 
 
+def test_parts_keep_off_the_screws():
+    plate = card(1, 1, Slots(1, 1))
+    plate = replace(plate, slots=Slots(5, 3))
+    best_mm = place(plate, QUICK).after.board.positions_mm[0]
+    screwed = replace(plate, mechanics=Mechanics({"right": "clamped"}, (tuple(best_mm),)))
+    assert np.abs(place(screwed, QUICK).after.board.positions_mm[0] - best_mm).max() > 9
+
+
 def test_parts_that_do_not_matter_stay_at_home():
     plate = card(1, 2, Slots(2, 1))
     plate = replace(plate, parts=(*plate.parts, Part("J1", 150, 90, 5, 5)), slots=None)
@@ -169,6 +177,7 @@ def test_placing_for_fatigue_lengthens_the_shortest_life():
         ({"slots": None}, {"method": "grid"}, "needs slots"),
         ({}, {"objective": "survival"}, "needs --method free"),
         ({}, {"objective": "fatigue", "method": "free"}, "needs parts with leads"),
+        ({}, {"method": "free", "objective": "heat"}, "no method 'free' with the objective 'heat'"),
         ({}, {"max_move_mm": 0}, "no part may move"),
         ({}, {"max_move_mm": -1}, "negative"),
     ],

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from scipy import stats
 
+from sser.board.api import analyze_board, place_board
 from sser.fmeda.chip import load_chip
 from sser.resources import data_folder
 
@@ -102,6 +103,12 @@ def test_survival_is_the_product_of_fatigue_and_ageing(cli):
     )
 
 
+def test_the_python_functions_match_the_commands(cli):
+    assert analysed(cli) == analyze_board("p.toml").to_dict()
+    placed = json.loads(cli("board", "place", "p.toml", "--rounds", 3, "--restarts", 1, "--json", "-").out)
+    assert placed["parts"] == place_board("p.toml", rounds=3, restarts=1).to_dict()["parts"]
+
+
 def test_a_junction_over_its_limit_exits_with_1(cli):
     assert "U1" in analysed(cli, PROJECT + 'max_junction = "90 C"', status=1)["missed"][0]
 
@@ -159,7 +166,7 @@ def test_the_grid_example_is_swept_drawn_and_read_back(cli):
     placed = json.loads(Path("r.json").read_text())
     runs = {(run["cooling"], run["chain"]): run["fit"] for run in placed["placement"]["runs"]}
     assert runs[0.99, 1000] < runs[0.8, 10] < placed["before"]["fit"]
-    assert "by cooling factor and chain length" in outcome.out
+    assert "by chain length and cooling factor" in outcome.out
     assert {path.stem for path in Path("pictures").iterdir()} == {"heat", "survival", "placement", "sweep"}
     again = json.loads(cli("board", "analyze", example, "--positions", "new.pos", "--json", "-").out)
     assert again["fit"] == pytest.approx(placed["fit"])

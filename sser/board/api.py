@@ -1,0 +1,18 @@
+"""The board commands as Python functions."""
+
+from typing import Any
+
+from sser.board.analysis import BoardAnalysis, analyze
+from sser.board.placement import Placement, PlacementSettings, place
+from sser.board.project import load_project
+from sser.files import PathLike
+
+
+def analyze_board(project: PathLike, *, positions: PathLike | None = None) -> BoardAnalysis:
+    """As `sser board analyze`. The result's `to_dict()` is that command's JSON."""
+    return analyze(load_project(project, positions).board)
+
+
+def place_board(project: PathLike, *, positions: PathLike | None = None, **settings: Any) -> Placement:
+    """As `sser board place`, with its options as keywords; the greatest move is `max_move_mm`."""
+    return place(load_project(project, positions).board, PlacementSettings(**settings))
