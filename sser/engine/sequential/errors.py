@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
+from sser.engine.lanes import LANES
 from sser.engine.sequential.cycle import Timing
-from sser.engine.sequential.lanes import LANES
 from sser.engine.sequential.settings import SafetySettings
 from sser.engine.sequential.spreading import CORRECTED
 from sser.engine.sequential.tally import Floats, Followed, Source, Tally, block_table, half_width
@@ -126,7 +126,7 @@ class _Sampler:
         names_nothing = not (safety.safety_outputs or safety.alarms or safety.correctors)
         self.tracer = None if names_nothing and not self.registers else Tracer(workload, timing, safety)
         self.notes = self.tracer.notes if self.tracer else ()
-        self.per_register = min(max(UPSETS_IN_POOL // max(self.registers, 1), 1), LANES)
+        self.per_register = min(max(UPSETS_IN_POOL // max(self.registers, 1), 1), LANES // 2)
         self.fixed_pools = 0
         if effort.upsets_per_register is not None:
             each = math.ceil(effort.upsets_per_register / len(transients.fit))
@@ -176,9 +176,7 @@ class _Sampler:
         fates = tracer.follow(pool, errors)
         upset_part, transient_part = slice(len(register)), slice(len(register), None)
         followed = [
-            Followed(
-                np.full(len(nodes), replicate), nodes, weight, fates.visibility[part], fates.verdict[part]
-            )
+            Followed.of(replicate, nodes, weight, fates.visibility[part], fates.verdict[part])
             for nodes, weight, part in (
                 (register, upset_weight, upset_part),
                 (node, capture_weight, transient_part),
@@ -215,7 +213,7 @@ class _Sampler:
                 "only some of their endpoints. They are followed as if they reached all, a checker "
                 "included; --exact-timing follows them from those alone."
             )
-        followed = sum(len(result.upsets.node) + len(result.transients.node) for result in results)
+        followed = sum(int(result.upsets.count.sum() + result.transients.count.sum()) for result in results)
         outcome = ErrorRates(
             registers,
             transient_tally.nodes(),

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from sser.engine.sequential.settings import WorkloadSettings
 from sser.engine.sequential.simulator import CERTAIN, NOT_RECORDED, Stimulus
 from sser.errors import InputError
 from sser.netlist.circuit import Circuit
+
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +31,7 @@ def plan_inputs(circuit: Circuit, settings: WorkloadSettings) -> InputPlan:
     names = [circuit.net_names[net] for net in circuit.inputs]
     position_of = {name: position for position, name in enumerate(names)}
 
-    def expand(values: Mapping[str, int]) -> dict[int, int]:
+    def expand(values: Mapping[str, _Value]) -> dict[int, _Value]:
         return {p: value for text, value in values.items() for p in require_matching(text, names, "input")}
 
     periods_ps = {position_of[n]: ps for n, ps in settings.clock_periods_ps.items() if n in position_of}
@@ -38,15 +41,10 @@ def plan_inputs(circuit: Circuit, settings: WorkloadSettings) -> InputPlan:
         expand(settings.scan_enables),
     )
     _refuse_double_roles(given, names)
-    chosen, by_wildcard = {}, set()
-    for pattern, value in settings.probabilities.items():
-        for position in require_matching(pattern, names, "input"):
-            if not has_wildcard(pattern):
-                by_wildcard.discard(position)
-            elif position not in chosen:
-                by_wildcard.add(position)
-            chosen[position] = value
-    named = {position: value for position, value in chosen.items() if position not in by_wildcard}
+    by_wildcard = expand({text: p for text, p in settings.probabilities.items() if has_wildcard(text)})
+    named = expand({text: p for text, p in settings.probabilities.items() if not has_wildcard(text)})
+    if stopped := given.clocks & named.keys():
+        raise InputError(f"{names[min(stopped)]} is named as a clock, and is given a value too")
     clocks = (
         (given.clocks | periods_ps.keys()) - named.keys() - given.resets.keys() - given.scan_enables.keys()
     )
@@ -58,9 +56,9 @@ def plan_inputs(circuit: Circuit, settings: WorkloadSettings) -> InputPlan:
     # A pattern such as *=0.3 is meant for data. It stops no clock, and only 0 or 1 overrides another control.
     chosen = {
         p: value
-        for p, value in chosen.items()
-        if p not in by_wildcard or not (p in controls.clocks or (p in inactive and 0 < value < 1))
-    }
+        for p, value in by_wildcard.items()
+        if p not in controls.clocks and not (p in inactive and 0 < value < 1)
+    } | named
     probability, renewal = np.full(len(names), 0.5), np.ones(len(names))
     active = {position_of[n]: value for n, value in settings.activity.items() if n in position_of}
     for position, (share, toggles) in active.items():
@@ -85,7 +83,7 @@ def plan_inputs(circuit: Circuit, settings: WorkloadSettings) -> InputPlan:
         np.full(len(names), NOT_RECORDED),
         np.zeros((0, 1), np.int8),
     )
-    notes = _control_notes(circuit, names, controls, chosen, ticks)
+    notes = [*settings.notes, *_control_notes(circuit, names, controls, chosen, ticks)]
     if settings.activity:
         notes += _activity_notes(names, set(active), {*controls.clocks, *inactive, *chosen})
     roles = InputRoles(controls.clocks - slow, slow, held)
@@ -133,8 +131,6 @@ def _control_notes(
 
 
 def _activity_notes(names: list[str], found: set[int], decided: set[int]) -> list[str]:
-    if not found:
-        raise InputError("the activity file names none of the circuit's inputs")
     missing = [name for position, name in enumerate(names) if position not in found | decided]
     note = f"{len(found - decided):,} inputs have the probability and toggle rate of the activity file, "
     note += "independently of each other; the states come from simulating them."

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sser.engine.lanes import ALL_ONES, LANES, pack
 from sser.engine.sequential.cones import register_flags
 from sser.engine.sequential.cycle import unroll
 from sser.engine.sequential.inputs import InputPlan
-from sser.engine.sequential.lanes import ALL_ONES, LANES, pack
 from sser.engine.sequential.names import listing
 from sser.engine.sequential.settings import UNKNOWN
 from sser.engine.sequential.simulator import NOT_RECORDED, Simulator, Snapshot, Stimulus

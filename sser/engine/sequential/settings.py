@@ -23,7 +23,9 @@ class WorkloadSettings:
     clocks: tuple[str, ...] = ()  # beyond those that are found
     resets: Mapping[str, int] = field(default_factory=dict)  # with the level at which each is active
     scan_enables: Mapping[str, int] = field(default_factory=dict)
-    probabilities: Mapping[str, float] = field(default_factory=dict)  # 0 and 1 hold an input; the last wins
+    probabilities: Mapping[str, float] = field(
+        default_factory=dict
+    )  # 0 and 1 hold an input; a name beats a pattern
     warm_up_cycles: int | None = None  # states are drawn from this many cycles after reset, up to twice it
 
     # From files, by exact name. What is given above comes first.
@@ -31,6 +33,7 @@ class WorkloadSettings:
     activity: Mapping[str, InputActivity] = field(default_factory=dict)
     # Inputs and registers just before each rising edge: 0, 1 or UNKNOWN.
     recording: Mapping[str, np.ndarray] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name, probability in self.probabilities.items():

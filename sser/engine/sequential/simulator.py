@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sser.engine.compiled import inlined, kernel
+from sser.engine.lanes import ALL_ONES, LANES, WORDS, Rows, load, spread, store, zero_rows
 from sser.engine.sequential.cycle import Cycle
-from sser.engine.sequential.lanes import ALL_ONES, LANES, WORDS, Rows, load, spread, store, zero_rows
 from sser.engine.sequential.symbolic import Layout
 from sser.netlist.circuit import Indices
 

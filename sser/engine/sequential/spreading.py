@@ -11,7 +11,7 @@ from numba.cpython.unsafe import numbers
 from numpy.typing import NDArray
 
 from sser.engine.compiled import inlined, kernel
-from sser.engine.sequential.lanes import Rows, any_lane, load, spread, store
+from sser.engine.lanes import Rows, any_lane, load, spread, store
 from sser.engine.sequential.symbolic import Times
 from sser.netlist.circuit import Indices
 from sser.netlist.graph import row_starts

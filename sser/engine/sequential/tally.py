@@ -25,13 +25,26 @@ Floats = NDArray[np.float64]
 
 @dataclass(frozen=True, eq=False)
 class Followed:
-    """A weighted sample of the captured errors."""
+    """A weighted sample of the captured errors. An entry holds all those of one node that ended alike."""
 
     replicate: np.ndarray
     node: np.ndarray
-    weight: Floats  # only ratios matter
     visibility: np.ndarray
     verdict: np.ndarray
+    count: np.ndarray
+    weight: Floats  # only ratios matter
+    squared_weight: Floats
+
+    @classmethod
+    def of(
+        cls, replicate: int, node: np.ndarray, weight: Floats, visibility: np.ndarray, verdict: np.ndarray
+    ) -> "Followed":
+        key = (node.astype(np.int64) * len(Visibility) + visibility) * len(Verdict) + verdict
+        _, first, entry, count = np.unique(key, return_index=True, return_inverse=True, return_counts=True)
+        sums = (_sum_by(entry, power, len(first)) for power in (weight, weight**2))
+        return cls(
+            np.full(len(first), replicate), node[first], visibility[first], verdict[first], count, *sums
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +78,10 @@ class Tally:
             self.shares = np.tile(_classes(Visibility.AT_OUTPUT, Verdict.DANGEROUS), (nodes, 1))
             return
         # In FIT, so that a node's weight can be set against its rate.
-        self.weight = followed.weight * _ratio(self.captured.sum(), followed.weight.sum())
-        self.weighted = self.weight[:, None] * _classes(followed.visibility, followed.verdict)
-        own = _sum_by(followed.node, self.weight, nodes)
+        scale = _ratio(self.captured.sum(), followed.weight.sum())
+        self.weighted = scale * followed.weight[:, None] * _classes(followed.visibility, followed.verdict)
+        self.squares = _sum_by(followed.node, scale**2 * followed.squared_weight, nodes)
+        self.own = own = _sum_by(followed.node, scale * followed.weight, nodes)
         self.shares = _ratio(_sum_by(followed.node, self.weighted, nodes), own[:, None])
 
         surplus = np.maximum(own - self.captured, 1e-9 * own)[:, None] * self.shares
@@ -90,8 +104,8 @@ class Tally:
         interval = _ratio(fit, base_fit[:, None]) * base_ci[:, None]
         count = np.zeros(len(fit), np.int64)
         if followed is not None:
-            count = np.bincount(followed.node, minlength=len(fit))
-            samples = _effective_samples(followed.node, self.weight, len(fit))[:, None]
+            count = _sum_by(followed.node, followed.count, len(fit)).astype(np.int64)
+            samples = _ratio(self.own**2, self.squares)[:, None]
             interval = np.hypot(interval, self.captured[:, None] * _binomial(self.shares, samples))
         if source.tried:
             first_stage = _binomial(_ratio(self.captured, base_fit), source.tried) * base_fit
@@ -119,8 +133,7 @@ class Tally:
             weight = sampled[:, :, SAFE:].sum(axis=2, keepdims=True)
             residual = sampled - weight * _ratio(sampled.sum(axis=0), weight.sum(axis=0))
             replicates += captured[:, None] * _ratio(residual, weight.mean(axis=0))
-            squares = ancestry.gather(_sum_by(block, self.weight**2, blocks))
-            samples = _ratio(weight.sum(axis=0)[:, 0] ** 2, squares)
+            samples = _ratio(by_block(self.own) ** 2, by_block(self.squares))
             unseen = captured * UNSEEN / np.maximum(samples, UNSEEN)
         if source.lost_fit is not None and source.corrected_fit is not None:
             replicates += _uncaptured(by_block(source.lost_fit.T).T, by_block(source.corrected_fit.T).T)
@@ -189,10 +202,6 @@ def _binomial(share: Floats, samples: Floats | int) -> Floats:
     """A half-width that stays honest at 0 and at 1, and is the whole range without samples."""
     count = np.maximum(samples, 1e-9)
     return np.minimum(NORMAL_95 * np.sqrt(np.abs(share * (1 - share)) / count) + UNSEEN / count, 1)
-
-
-def _effective_samples(group: np.ndarray, weight: Floats, groups: int) -> Floats:
-    return _ratio(_sum_by(group, weight, groups) ** 2, _sum_by(group, weight**2, groups))
 
 
 def _sum_by(group: np.ndarray, values: Floats, groups: int) -> Floats:

@@ -7,9 +7,9 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from sser.engine.lanes import LANES, WORDS, Rows, count_ones, lane_bits, zero_rows
 from sser.engine.sequential import spreading
 from sser.engine.sequential.cycle import Cycle, Timing, unroll
-from sser.engine.sequential.lanes import LANES, WORDS, Rows, count_ones, lane_bits, zero_rows
 from sser.engine.sequential.mechanisms import find_mechanisms
 from sser.engine.sequential.names import listing
 from sser.engine.sequential.settings import SafetySettings

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sser.engine.compiled import kernel
+from sser.engine.lanes import LANES, Rows, count_ones
 from sser.engine.sequential.cones import register_flags
-from sser.engine.sequential.lanes import LANES, Rows, count_ones
 from sser.engine.sequential.names import listing
 from sser.engine.sequential.simulator import Simulator
 from sser.errors import InputError

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from sser.engine.lanes import ALL_ONES, LANES, Rows, count_ones, pack, zero_rows
 from sser.engine.sequential.cones import Mask, register_flags
 from sser.engine.sequential.controls import clock_tree
 from sser.engine.sequential.cycle import MAX_RIPPLE, Cycle, unroll
 from sser.engine.sequential.inputs import plan_inputs
-from sser.engine.sequential.lanes import ALL_ONES, LANES, Rows, count_ones, pack, zero_rows
 from sser.engine.sequential.names import listing
 from sser.engine.sequential.replay import Replay, replay
 from sser.engine.sequential.settings import WorkloadSettings
