@@ -1,5 +1,8 @@
 """Which nets lie before or behind others, within one cycle."""
 
+from operator import attrgetter
+from weakref import WeakKeyDictionary
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,13 +12,19 @@ from sser.netlist.circuit import NO_NET, Circuit, Indices
 Mask = NDArray[np.bool_]
 
 
+_COLUMNS: WeakKeyDictionary[Circuit, dict[str, Indices]] = WeakKeyDictionary()
+
+
 def register_nets(circuit: Circuit, field: str) -> Indices:
-    """One of the nets of every register, such as "clock_net"."""
-    return np.array([getattr(register, field) for register in circuit.registers], np.int32)
+    """One of the nets of every register, such as "clock_net". The array is shared: do not change it."""
+    columns = _COLUMNS.setdefault(circuit, {})
+    if field not in columns:
+        columns[field] = np.fromiter(map(attrgetter(field), circuit.registers), np.int32)
+    return columns[field]
 
 
 def register_flags(circuit: Circuit, field: str) -> Mask:
-    return np.array([getattr(register, field) for register in circuit.registers], bool)
+    return register_nets(circuit, field) != 0
 
 
 def net_mask(circuit: Circuit, *nets: np.ndarray) -> Mask:
@@ -28,7 +37,7 @@ def net_mask(circuit: Circuit, *nets: np.ndarray) -> Mask:
 def fanin_cone(circuit: Circuit, *nets: np.ndarray) -> Mask:
     """The nets themselves, and every net from which gates lead to one of them."""
     mask = net_mask(circuit, *nets)
-    mark_backwards(mask, circuit.gate_output, circuit.fanin_start, circuit.fanin)
+    _mark_backwards(mask, circuit.gate_output, circuit.fanin_start, circuit.fanin)
     return mask
 
 
@@ -39,7 +48,7 @@ def fanout_cone(circuit: Circuit, *nets: np.ndarray) -> Mask:
 
 
 @kernel
-def mark_backwards(mask: Mask, output: Indices, fanin_start: Indices, fanin: Indices) -> None:
+def _mark_backwards(mask: Mask, output: Indices, fanin_start: Indices, fanin: Indices) -> None:
     for gate in range(len(output) - 1, -1, -1):
         if mask[output[gate]]:
             for pin in range(fanin_start[gate], fanin_start[gate + 1]):

@@ -14,10 +14,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sser.engine.compiled import kernel
 from sser.engine.sequential.cones import (
     fanin_cone,
     fanout_cone,
-    mark_backwards,
     register_flags,
     register_nets,
 )
@@ -103,7 +103,7 @@ def unroll(
     kept |= {"next_state": events.state, "loads": symbols.either(first_loads, second_loads)}
 
     upsets = np.stack([first_upsets, second_upsets])
-    new_row, is_needed = _sweep(symbols, [*kept.values(), upsets] if timing else list(kept.values()))
+    new_row, old_row = _sweep(symbols, [events.state, *kept.values(), *([upsets] if timing else [])])
 
     def renumbered(literals: np.ndarray) -> Indices:
         return 2 * new_row[literals >> 1] | literals & 1
@@ -115,13 +115,12 @@ def unroll(
         deadline_ps[second_captures >> 1] = timing.period_ps - timing.setup_ps
         deadline_ps[outputs >> 1] = timing.period_ps
         captures = np.stack([np.r_[FALSE * outputs, first_captures], np.r_[outputs, second_captures]])
-        delay_ps = symbols.delay_ps[: symbols.row_count]
         probes = Probes(
-            new_row[upsets >> 1], new_row[captures >> 1], delay_ps[is_needed], deadline_ps[is_needed]
+            new_row[upsets >> 1], new_row[captures >> 1], symbols.delay_ps[old_row], deadline_ps[old_row]
         )
     return Cycle(
         layout=symbols.layout,
-        operands=renumbered(symbols.operands[: symbols.row_count][is_needed]),
+        operands=renumbered(symbols.operands[old_row]),
         clock_output_port=clock_output_port,
         probes=probes,
         may_not_settle=events.may_not_settle,
@@ -129,14 +128,40 @@ def unroll(
     )
 
 
-def _sweep(symbols: SymbolicCircuit, wanted: list[np.ndarray]) -> tuple[Indices, np.ndarray]:
-    """Each row's number once the rows that nothing wants are gone (these get 0), and which rows stay."""
-    rows = np.arange(symbols.row_count + 1, dtype=np.int32)
-    is_needed = rows[:-1] < symbols.layout.muxes
-    for literals in wanted:
-        is_needed[literals >> 1] = True
-    mark_backwards(is_needed, rows[:-1], 3 * rows, (symbols.operands[: symbols.row_count] >> 1).ravel())
-    return np.where(is_needed, np.cumsum(is_needed) - 1, 0).astype(np.int32), is_needed
+def _sweep(symbols: SymbolicCircuit, wanted: list[np.ndarray]) -> tuple[Indices, Indices]:
+    """Each row's new number (0 if nothing wants it), and the rows that stay, in their new order."""
+    new_row = np.zeros(symbols.row_count, np.int32)
+    roots = np.concatenate([literals.ravel() for literals in wanted]).astype(np.int32) >> 1
+    count = _number_depth_first(
+        symbols.operands, symbols.layout.muxes, roots, new_row, np.empty_like(new_row)
+    )
+    old_row = np.zeros(count, np.int32)
+    old_row[new_row[new_row > 0]] = np.flatnonzero(new_row)
+    return new_row, old_row
+
+
+@kernel
+def _number_depth_first(
+    operands: Indices, sources: int, roots: Indices, new_row: Indices, stack: Indices
+) -> int:
+    """A row then comes soon after those that it reads, so a large circuit is simulated from the cache."""
+    for row in range(sources):
+        new_row[row] = row
+    count = sources
+    for root in roots:
+        stack[0], depth = root, 1 if root and not new_row[root] else 0
+        while depth:
+            row = stack[depth - 1]
+            for pin in range(3):
+                operand = operands[row, pin] >> 1
+                if operand and not new_row[operand]:
+                    stack[depth] = operand
+                    depth += 1
+                    break
+            else:
+                new_row[row] = count
+                count, depth = count + 1, depth - 1
+    return count
 
 
 class _Events:
