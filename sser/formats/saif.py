@@ -23,7 +23,7 @@ _STRING = r'"[^"]*+"'
 _WORD = r'(?:[^\s()\\"]++|\\.)++'
 # A list of two plain words, such as `(T1 500)`, is one token: there are millions of them.
 _TOKEN = re.compile(
-    rf"\s*+(?:\(\s*+(\w++)\s++([-+.\w]++)\s*+\)|(?>/\*.*?\*/)|//[^\n]*+|([()]|{_STRING}|{_WORD})|(\S))",
+    rf"\s*+(?:\(\s*+(\w++)\s++([-+.\w]++)\s*+\)|(?>/\*.*?(?:\*/|\Z))|//[^\n]*+|([()]|{_STRING}|{_WORD})|(\S))",
     re.DOTALL,
 )
 _TIMES = ("T0", "T1", "TX", "TZ", "TB")

@@ -98,7 +98,7 @@ def estimate_library(
             "length_scale": technology.length_scale,
         },
         is_estimated=True,
-        notes=(*notes, *liberty.notes),
+        notes=tuple(notes),
         files=(*liberty.files, *base.files),
     )
 

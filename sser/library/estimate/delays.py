@@ -49,7 +49,7 @@ class _Timer:
         self.models, self.stages, self.corner, self.slews_ps = models, stages, data.corner, slews_ps
         self.load_ff: dict[str, float] = defaultdict(float)
         for model, stage in zip(models, stages, strict=True):
-            for name, pin_ff in zip(stage.inputs, model.pin_ff[:, 0].tolist(), strict=True):
+            for name, pin_ff in zip(stage.inputs, model.pin_ff.mean(axis=1).tolist(), strict=True):
                 self.load_ff[name] += stage.size * pin_ff
             if not stage.output.startswith("~"):
                 self.load_ff[stage.output] = TYPICAL_FAN_OUT * stage.size * model.loads_ff[1] / LOAD_KNOTS[1]

@@ -58,24 +58,21 @@ def stage_model(sized: SizedStage, alike: dict[str, str]) -> StageModel:
 
     first_arc = np.array([2 * leaders.index(alike[name]) for name in stage.inputs])
     held_kohm = [stack.model.hold_kohm[stack.state] * stack.current_ma for stack in stacks]
-    inverter, miller_ff = technology.base_inverter, np.zeros((len(stage.inputs), len(states)))
-    for pin, state in circuit.arcs:
-        miller_ff[pin, state] = (
-            sized.pin_ff[pin] * inverter.miller_ff[0, state >> pin & 1] / technology.base_pin_ff
-        )
+    inverter = technology.base_inverter
+    pin_values = np.array(states) >> np.arange(len(stage.inputs))[:, None] & 1
+    inverters = sized.pin_ff[:, None] / technology.base_pin_ff
+    passes = [[circuit.passes(pin, state) for state in states] for pin in range(len(stage.inputs))]
     return StageModel(
         circuit=circuit,
         drain_area_um2=sized.drains_um[::-1] * technology.diffusion_um,
-        pin_ff=np.repeat(sized.pin_ff[:, None], len(states), axis=1),
-        miller_ff=miller_ff,
+        pin_ff=inverters * inverter.pin_ff[0, pin_values],
+        miller_ff=inverters * inverter.miller_ff[0, pin_values] * passes,
         current_ma=current_ma,
         hold_kohm=technology.voltage_scale * np.array(held_kohm) / current_ma,
         loads_ff=loads_ff,
         recovery_ps=scaler.recovery_ps,
         critical_charge_fc=np.array(critical_fc),
-        arc_of=(first_arc[:, None] + (np.array(states) >> np.arange(len(first_arc))[:, None] & 1)).astype(
-            np.int32
-        ),
+        arc_of=(first_arc[:, None] + pin_values).astype(np.int32),
         strike=StrikeTables(*np.stack(strikes, axis=1)),
         edges=EdgeTables(*np.array(edges).transpose(2, 0, 3, 1, 4, 5).copy()),
         pulses=PulseTables(*np.stack(pulses, axis=1)),

@@ -19,8 +19,8 @@ from sser.netlist.circuit import Op
 from sser.netlist.truth import primitive_table
 
 TYPICAL_FAN_OUT = 4
-# Designers make the p-type between as wide as the n-type and twice as wide, whatever the mobilities.
-_P_TO_N_WIDTHS = (1.0, 2.0)
+# Liberty cannot tell a narrow transistor from a slow one. Inverters are built between 1 and 2.
+_P_TO_N_WIDTH = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,18 +68,14 @@ class Technology:
         self.stacks = _stacks(base)
         n_type, p_type = self.stacks[0][1], self.stacks[1][1]
         self.base_inverter = n_type.model
-        self.base_pin_ff = float(self.base_inverter.pin_ff.mean())
+        # Liberty counts a pin's charge over the whole swing, half of which is past the midpoint.
+        self.base_pin_ff = float((self.base_inverter.pin_ff + self.base_inverter.miller_ff / 2).mean())
         # A gate's capacitance for each µm of width changes little from one process to the next.
         self.gate_ff_per_um = self.base_pin_ff / (n_type.width_um + p_type.width_um)
 
         self.inverter, arc, currents_ma = self._smallest_inverter(liberty)
         self.pin_ff = self.inverter.capacitance_ff[arc.related_pin]
-        needed_um = [
-            current * stack.width_um / stack.current_ma
-            for current, stack in zip(currents_ma, (n_type, p_type), strict=True)
-        ]
-        p_to_n = float(np.clip(needed_um[1] / needed_um[0], *_P_TO_N_WIDTHS))
-        self.width_um = np.array([1, p_to_n]) / (1 + p_to_n) * self.pin_ff / self.gate_ff_per_um
+        self.width_um = np.array([1, _P_TO_N_WIDTH]) / (1 + _P_TO_N_WIDTH) * self.pin_ff / self.gate_ff_per_um
         self.current_ma = np.array(currents_ma)
         self.slew_sensitivity = slew_sensitivity(arc)
 
