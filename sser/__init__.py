@@ -10,7 +10,12 @@ from sser._version import __version__
 from sser.errors import InputError
 
 # Imported on first use, so that the command line starts without numpy.
-_HOME_OF: dict[str, str] = {}
+_HOME_OF = {
+    "analyze": "sser.engine.analysis",
+    "Result": "sser.engine.result",
+    "analyze_board": "sser.board.api",
+    "place_board": "sser.board.api",
+}
 
 __all__ = ["InputError", "__version__", *_HOME_OF]
 

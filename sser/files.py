@@ -5,7 +5,7 @@ import gzip
 import hashlib
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -94,6 +94,21 @@ def replacing(path: PathLike) -> Iterator[Path]:
     finally:
         if draft.exists():
             draft.unlink()
+
+
+def check_writable(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike] = ()) -> None:
+    """Refuses, before any long work, an output that cannot be written or that would replace another file."""
+    taken = {Path(path).resolve(): "an input" for path in inputs}
+    for path in outputs:
+        if path is None:
+            continue
+        target = Path(path) if os.fspath(path) == "-" else Path(path).resolve()
+        if target in taken and not target.is_char_device():
+            raise InputError(f"this is also {taken[target]} of the command", path)
+        if target.is_dir() or not target.parent.is_dir():
+            cause = "it is a folder" if target.is_dir() else "its folder does not exist"
+            raise InputError(f"cannot write the file: {cause}", path)
+        taken[target] = "another output"
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -46,9 +46,11 @@ class StrikeTables:
     excess_skew: Table  # times the square of the stage's deviate
     excess_shared: Table  # for one sigma that all transistors share
     excess_per_kohm: Table  # for the resistance that holds the stage's inputs
+    excess_per_miller_ff: Table
     # Relative changes of the trailing slew, at the same width.
     slew_deviation: Table
     slew_per_kohm: Table
+    slew_per_miller_ff: Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,7 @@ class EdgeTables:
 
     delay_ps: Table
     slew_ps: Table
+    slew_per_miller_ff: Table  # a relative change
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +86,7 @@ class StageModel:
     circuit: StageCircuit  # an estimated stage has no transistors
     drain_area_um2: Table  # [output value]: the p-type drains when low, the n-type ones when high
     pin_ff: Table  # [pin, state], for the edge that leaves the state
+    miller_ff: Table  # [pin, state]: what the pin weighs beyond that, once the edge is past its midpoint
     current_ma: Table  # [state], with the output at half the supply
     hold_kohm: Table  # [state]
     loads_ff: Table  # the load axis, from zero; the last knot is an extrapolation for very large loads

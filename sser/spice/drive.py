@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
 from sser.formats.spice import ModelCard
 from sser.library.conditions import Process
@@ -11,8 +12,9 @@ from sser.spice.ngspice import Deck, Floats, rail
 
 _SMALL_SIGNAL = 0.03  # of the supply
 _ROUGH_RAMP_PS = 30.0
-# An edge's crossing time and slew are settled by this share of its swing, so later charge does not count.
-_CHARGED_SWING = 0.6
+# The ramp's length in transition times, and the part of its swing over which charge is counted.
+_EARLY_RAMP = (4.0, (0.0, 0.5))
+_LATE_RAMP = (6.0, (0.5, 0.75))
 
 
 @dataclass(frozen=True)
@@ -47,22 +49,32 @@ def measure_drive(stage: StageCircuit, card: ModelCard, process: Process) -> Dri
     current_ma, resistance_kohm = np.zeros((2, 1 << stage.input_count))
     current_ma[list(stage.states)] = measured_ma[:, 0]
     resistance_kohm[list(stage.states)] = _SMALL_SIGNAL * process.supply_v / measured_ma[:, 1]
-    pins_ff = _pin_capacitances_ff(stage, card, process, _ROUGH_RAMP_PS, load_ff=0.0, swing=1.0)
+    pins_ff = _pin_capacitances_ff(stage, card, process, _ROUGH_RAMP_PS, load_ff=0.0, swing=(0.0, 1.0))
     return Drive(current_ma, resistance_kohm, float(pins_ff[:, list(stage.states)].mean()), process.supply_v)
 
 
-def measure_pin_capacitances_ff(
-    stage: StageCircuit, drive: Drive, card: ModelCard, process: Process
-) -> Floats:
-    """[pin, state]: the charge that the pin takes for each volt, as it leaves that state."""
+def measure_pins_ff(stage: StageCircuit, drive: Drive, card: ModelCard, process: Process) -> Floats:
+    """[early or late, pin, state]: the charge that a pin takes for each volt, as it leaves that state.
+
+    The early part of an edge sets its time. In the late part the stage's own output moves, and pushes back.
+    """
     load_ff = 1.5 * drive.full_swing_pin_ff
-    return _pin_capacitances_ff(
-        stage, card, process, 2 * drive.transition_ps(load_ff), load_ff, _CHARGED_SWING
+    transition_ps = drive.transition_ps(load_ff)
+    return np.array(
+        [
+            _pin_capacitances_ff(stage, card, process, transitions * transition_ps, load_ff, swing)
+            for transitions, swing in (_EARLY_RAMP, _LATE_RAMP)
+        ]
     )
 
 
 def _pin_capacitances_ff(
-    stage: StageCircuit, card: ModelCard, process: Process, ramp_ps: float, load_ff: float, swing: float
+    stage: StageCircuit,
+    card: ModelCard,
+    process: Process,
+    ramp_ps: float,
+    load_ff: float,
+    swing: tuple[float, float],
 ) -> Floats:
     deck = Deck(card, process)
     probes = {}
@@ -76,8 +88,10 @@ def _pin_capacitances_ff(
             probes[pin, state] = deck.add_ramps(
                 inputs[pin], [(0, start_v), (ramp_ps, process.supply_v - start_v)]
             )
-    waves = deck.simulate(list(probes.values()), stop_ps=swing * ramp_ps, step_ps=ramp_ps / 60)
+    waves = deck.simulate(list(probes.values()), stop_ps=swing[1] * ramp_ps, step_ps=ramp_ps / 60)
     capacitance_ff = np.zeros((stage.input_count, 1 << stage.input_count))
     for place, current_a in zip(probes, waves.values, strict=True):
-        capacitance_ff[place] = abs(np.trapezoid(current_a, waves.time_ps)) * 1e3 / (swing * process.supply_v)
+        charge_fc = cumulative_trapezoid(current_a, waves.time_ps, initial=0) * 1e3
+        taken_fc = charge_fc[-1] - np.interp(swing[0] * ramp_ps, waves.time_ps, charge_fc)
+        capacitance_ff[place] = abs(taken_fc) / ((swing[1] - swing[0]) * process.supply_v)
     return capacitance_ff

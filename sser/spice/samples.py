@@ -1,7 +1,8 @@
 """Runs the random trees in batches, each kept on disk so that an interrupted run resumes."""
 
 import zipfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +10,18 @@ from joblib import Parallel, delayed
 
 from sser.files import replacing
 from sser.formats.spice import ModelCard
-from sser.spice.trees import ROOT, Records, TreeMaker, describe_trees, draw_deviations, simulate_trees
+from sser.spice.trees import (
+    CLIP_SIGMAS,
+    ROOT,
+    Records,
+    TreeMaker,
+    describe_trees,
+    draw_deviations,
+    simulate_trees,
+)
 
 TREES_IN_BATCH = 50
+COPIES_IN_SPREAD = 80
 
 
 def simulate_batch(maker: TreeMaker, card: ModelCard, sigma: float, seed: int, batch: int) -> Records:
@@ -20,7 +30,7 @@ def simulate_batch(maker: TreeMaker, card: ModelCard, sigma: float, seed: int, b
     trees = [maker.draw(rng) for _ in range(TREES_IN_BATCH)]
     records = describe_trees(trees)
     records["times_ps"] = simulate_trees(trees, maker.stages, card, maker.process)
-    shape = (len(records["stage"]), max(len(stage.transistors) for stage in maker.stages), 2)
+    shape = _deviations_shape(maker, records)
     records["deviations"] = np.zeros(shape)
     records["varied_times_ps"] = np.full_like(records["times_ps"], np.nan)
     if batch % 2 == 0:
@@ -31,29 +41,47 @@ def simulate_batch(maker: TreeMaker, card: ModelCard, sigma: float, seed: int, b
     return records
 
 
-def collect_samples(
-    maker: TreeMaker,
-    card: ModelCard,
-    sigma: float,
-    seed: int,
-    batch_count: int,
-    folder: Path,
-    jobs: int,
-    on_progress: Callable[[int, int], None],
-) -> Records:
-    """The rows of all batches. Those already in `folder` are not simulated again."""
-    paths = [folder / f"batch-{batch:05d}.npz" for batch in range(batch_count)]
-    done = {batch: records for batch, path in enumerate(paths) if (records := _load(path)) is not None}
-    missing = [batch for batch in range(batch_count) if batch not in done]
-    on_progress(len(done), batch_count)
+def simulate_spread(maker: TreeMaker, card: ModelCard, sigma: float, seed: int, point: int) -> Records:
+    """Copies of one tree in which one stage alone varies: a direct measure of that stage's deviation."""
+    rng = np.random.default_rng([seed, point, 1])
+    tree, depth = maker.draw(rng), (0, 1, 0, 2)[point % 4]
+    nodes = tuple(
+        replace(n, is_leaf=n.is_leaf or n.depth > depth) for n in tree.nodes if n.depth <= depth + 1
+    )
+    trees = [replace(tree, nodes=nodes)] * COPIES_IN_SPREAD
+    tested = next(row for row, node in enumerate(nodes) if node.depth == depth and not node.is_leaf)
+    count = len(maker.stages[nodes[tested].stage].transistors)
+    # Mirrored and whitened, so that the linear part of the deviation has no sampling error.
+    half = rng.standard_normal((COPIES_IN_SPREAD // 2, 2 * count))
+    if 2 * count < len(half):
+        half = half @ np.linalg.inv(np.linalg.cholesky(half.T @ half / len(half))).T
+    deviates = np.clip(np.vstack([half, -half]), -CLIP_SIGMAS, CLIP_SIGMAS)
+    records = describe_trees(trees)
+    records["deviations"] = np.zeros(_deviations_shape(maker, records))
+    records["deviations"][tested :: len(nodes), :count] = sigma * deviates.reshape(-1, count, 2)
+    records["times_ps"] = np.tile(
+        simulate_trees(trees[:1], maker.stages, card, maker.process), (len(trees), 1, 1)
+    )
+    records["varied_times_ps"] = simulate_trees(
+        trees, maker.stages, card, maker.process, records["deviations"]
+    )
+    return records
+
+
+def run_resumably(
+    tasks: Mapping[Path, Callable[[], Records]], jobs: int, on_progress: Callable[[int, int], None]
+) -> dict[Path, Records]:
+    """Each task's result, from its file if an earlier run got that far."""
+    done = {path: records for path in tasks if (records := _load(path)) is not None}
+    missing = [path for path in tasks if path not in done]
+    on_progress(len(done), len(tasks))
     run = Parallel(n_jobs=jobs, prefer="threads", return_as="generator")
-    results = run(delayed(simulate_batch)(maker, card, sigma, seed, batch) for batch in missing)
-    for batch, records in zip(missing, results, strict=True):
-        with replacing(paths[batch]) as draft:
+    for path, records in zip(missing, run(delayed(tasks[path])() for path in missing), strict=True):
+        with replacing(path) as draft:
             np.savez(draft, allow_pickle=False, **records)
-        done[batch] = records
-        on_progress(len(done), batch_count)
-    return join_records([done[batch] for batch in range(batch_count)])
+        done[path] = records
+        on_progress(len(done), len(tasks))
+    return done
 
 
 def join_records(batches: Sequence[Records]) -> Records:
@@ -62,6 +90,10 @@ def join_records(batches: Sequence[Records]) -> Records:
     first_row = np.repeat(np.cumsum([0, *sizes[:-1]]), sizes)
     joined["parent"] = np.where(joined["parent"] == ROOT, ROOT, joined["parent"] + first_row)
     return joined
+
+
+def _deviations_shape(maker: TreeMaker, records: Records) -> tuple[int, int, int]:
+    return len(records["stage"]), max(len(stage.transistors) for stage in maker.stages), 2
 
 
 def _load(path: Path) -> Records | None:

@@ -9,6 +9,7 @@ from itertools import permutations
 from sser.errors import InputError
 from sser.formats.spice import ModelCard, Subcircuit, Transistor
 from sser.library.stage_circuit import MAX_STAGE_INPUTS, StageCircuit
+from sser.netlist.cells import CellLogic, Function
 
 MAX_CELL_INPUTS = 12
 DIFFUSION_LENGTH_PER_GATE_LENGTH = 100 / 45
@@ -80,12 +81,27 @@ def split_into_stages(cell: Subcircuit, card: ModelCard) -> list[PlacedStage]:
         raise NotStaticLogicError("it stores a value") from None
     if floating := [node for node in order if node not in stages and node not in cell.pins]:
         raise NotStaticLogicError(f"nothing drives its node {floating[0]}")
-    ordered = [stages[node] for node in order if node in stages]
-    _check_always_driven(ordered, [node for node in order if node not in stages])
-    return ordered
+    return [stages[node] for node in order if node in stages]
 
 
-def _check_always_driven(stages: list[PlacedStage], inputs: list[str]) -> None:
+def drain_areas_um2(stage: StageCircuit, card: ModelCard) -> tuple[float, float]:
+    """What collects charge while the output is low (p-type junctions), and while it is high (n-type)."""
+
+    def on_output_um2(p_type: bool) -> float:
+        junctions = [t for t in stage.transistors if card.is_p_type[t.model] == p_type]
+        return sum(
+            t.fingers * (t.drain_area_um2 * (t.drain == "y") + t.source_area_um2 * (t.source == "y"))
+            for t in junctions
+        )
+
+    return on_output_um2(True), on_output_um2(False)
+
+
+def cell_logic(cell: Subcircuit, stages: list[PlacedStage]) -> CellLogic:
+    """The functions that the stages compute. Raises if one of them can be left undriven."""
+    driven = {stage.output for stage in stages}
+    inputs = tuple(pin for pin in cell.pins if pin not in driven)
+    tables = dict.fromkeys((pin for pin in cell.pins if pin in driven), 0)
     if len(inputs) > MAX_CELL_INPUTS:
         raise NotStaticLogicError(f"it has over {MAX_CELL_INPUTS} inputs")
     for vector in range(1 << len(inputs)):
@@ -95,6 +111,12 @@ def _check_always_driven(stages: list[PlacedStage], inputs: list[str]) -> None:
             if state not in stage.circuit.states:
                 raise NotStaticLogicError("a stage floats or fights for some input")
             value[stage.output] = stage.circuit.value(state)
+        for pin in tables:
+            tables[pin] |= value[pin] << vector
+    if not tables:
+        raise NotStaticLogicError("it has no output")
+    outputs = {pin: Function(inputs, table) for pin, table in tables.items()}
+    return CellLogic(cell.name, cell.pins, outputs, power_pins=("vdd", "vss"))
 
 
 def _channel_groups(transistors: Iterable[Transistor]) -> list[list[Transistor]]:

@@ -99,14 +99,16 @@ class TreeMaker:
         charge_fc = self.rough_critical_charge_fc(nodes[0].stage, nodes[0].state, root_load_ff) * math.exp(
             excess
         )
-        return Tree(tuple(nodes), charge_fc, self.process.strike_fall_ps * (excess + 1.1) + 1.2 * longest_ps)
+        return Tree(
+            tuple(nodes), float(charge_fc), self.process.strike_fall_ps * (excess + 1.1) + 1.2 * longest_ps
+        )
 
-    def rough_critical_charge_fc(self, stage: int, state: int, load_ff: float) -> float:
+    def rough_critical_charge_fc(self, stage: int, state: int, load_ff: Floats | float) -> Floats:
         """The charge whose peak current matches the stage's, plus what the load takes."""
         fall_ps, rise_ps = self.process.strike_fall_ps, self.process.strike_rise_ps
         peak_time_ps = math.log(fall_ps / rise_ps) * fall_ps * rise_ps / (fall_ps - rise_ps)
         held_fc = self.drives[stage].half_swing_current_ma[state] * fall_ps * math.exp(peak_time_ps / fall_ps)
-        return held_fc + 1.1 * load_ff * self.process.supply_v
+        return held_fc + 1.1 * np.asarray(load_ff) * self.process.supply_v
 
     def _strike_priority(self, stage: int, state: int) -> float:
         drive, circuit = self.drives[stage], self.stages[stage]

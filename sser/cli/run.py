@@ -1,0 +1,45 @@
+"""`sser run`"""
+
+from typing import Any
+
+import click
+
+from sser.cli import options
+from sser.files import check_writable
+
+
+@click.command()
+@click.argument("netlists", metavar="NETLIST...", nargs=-1, required=True)
+@options.design
+@options.sigma
+@options.capture
+@options.particles
+@options.sampling
+@options.json_output
+@options.csv_output
+def command(netlists: tuple[str, ...], json_path: str | None, csv_path: str | None, **typed: Any) -> int:
+    """Soft-error rate of a circuit, by node. Several files make one design.
+
+    \b
+    Example:
+      sser run c432.bench --clock 800MHz --csv nodes.csv
+    """
+    check_writable([json_path, csv_path], options.input_paths(netlists, typed))
+
+    from sser.engine.analysis import analyze_design, split_options
+    from sser.report.output import STANDARD_OUTPUT, warn, write_csv, write_json
+    from sser.report.progress import progress_bar
+    from sser.report.run import print_run
+
+    with options.announcing_compile(), progress_bar("Striking") as update:
+        result = analyze_design(*split_options(netlists, options.given(typed)), update)
+    if json_path:
+        write_json(json_path, result.to_dict())
+    if csv_path:
+        write_csv(csv_path, result.nodes)
+    if STANDARD_OUTPUT in (json_path, csv_path):
+        for warning in result.warnings:
+            warn(warning)
+    else:
+        print_run(result)
+    return 0 if result.precision_met else 1

@@ -1,0 +1,72 @@
+"""The whole analysis, from a design to its result."""
+
+import time
+from dataclasses import asdict, fields
+from typing import Any
+
+from sser.engine import breakdown
+from sser.engine.design import Design, Paths, load_design
+from sser.engine.planning import half_width
+from sser.engine.result import Result
+from sser.engine.rounds import SimulatingStriker
+from sser.engine.sequential.workload import Workload
+from sser.engine.settings import Settings
+from sser.engine.target import prepare_target
+from sser.engine.transients import Progress, estimate_transients
+
+
+def analyze(netlist: Paths, **options: Any) -> Result:
+    """The soft-error rate of a netlist, which may be spread over several files.
+
+    The options are those of `sser run`, with their unit in the name: `clock_ps=1000`, `sigma=0.05`,
+    `liberty="cells.lib"`. docs/python.md lists them. Bad input raises `InputError`.
+    """
+    design, settings = split_options(netlist, options)
+    return analyze_design(design, settings)
+
+
+def split_options(netlist: Paths, options: dict[str, Any]) -> tuple[Design, Settings]:
+    names = {field.name for field in fields(Settings)}
+    settings = Settings(**{name: value for name, value in options.items() if name in names})
+    return load_design(
+        netlist, **{name: value for name, value in options.items() if name not in names}
+    ), settings
+
+
+def analyze_design(design: Design, settings: Settings, on_progress: Progress = lambda *_: None) -> Result:
+    started = time.perf_counter()
+    circuit = design.circuit
+    workload = Workload(circuit, None, settings.seed)
+    target = prepare_target(design, settings, workload.clock_tree)
+    striker = SimulatingStriker(target, workload)
+    rates = estimate_transients(striker, on_progress)
+    nodes = breakdown.node_table(target, rates)
+    warnings = [*design.notes, *target.notes, *workload.notes]
+    if not rates.is_precise:
+        warnings.append(
+            "The precision that was asked for was not reached: rely on the intervals as they stand."
+        )
+    return Result(
+        circuit={"name": circuit.name, **asdict(circuit.counts), "sites": len(target.sites.signal)}
+        | {"critical_path_ps": target.timing.critical_path_ps},
+        conditions=breakdown.describe_conditions(target),
+        inputs=design.files,
+        warnings=tuple(warnings),
+        fit=rates.fit,
+        fit_ci95=breakdown.total_ci95(rates, nodes),
+        set_fit=rates.fit,
+        seu_fit=0.0,
+        upset_fit=float(rates.counted.upset_fit.mean()),
+        upset_fit_ci95=float(half_width(rates.counted.upset_fit)),
+        base_fit=rates.fit,
+        alpha_fit=rates.counted.alpha_fit,
+        lower_bound=settings.charges_fc is not None,
+        estimated=design.library.is_estimated,
+        precision_met=rates.is_precise,
+        masking=breakdown.masking_steps(striker, rates),
+        by_charge=breakdown.charge_table(target, rates),
+        endpoints=breakdown.endpoint_table(target, rates),
+        nodes=nodes.sort_values("fit", ascending=False, kind="stable", ignore_index=True),
+        strikes=rates.strikes,
+        seconds=time.perf_counter() - started,
+    )

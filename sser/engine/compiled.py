@@ -1,0 +1,114 @@
+"""How the kernels are compiled, and the few machine operations that numba lacks."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+from llvmlite import ir
+from numba import njit, types
+from numba.core import event
+from numba.extending import intrinsic
+
+LANES = 8  # a table's cell is this many float32 values, read as one vector
+
+# numba notices a change only in a cached function's own file. Each kernel takes this as a default argument,
+# which makes it part of the cache key, so that a change in a function that it calls is never missed.
+SOURCES = int(
+    hashlib.sha256(
+        b"".join(
+            Path(__file__).with_name(f"{name}.py").read_bytes()
+            for name in (
+                "compiled",
+                "physics",
+                "propagate",
+                "capture",
+                "draws",
+                "logic",
+                "tables",
+                "graph",
+                "queue",
+                "lanes",
+                "merge",
+                "spectrum",
+                "waves",
+            )
+        )
+    ).hexdigest()[:15],
+    16,
+)
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+# Kernels allocate nothing, so reference counts are off: threads would fight over them in the hot loops.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def kernel(function: _Function) -> _Function:
+    """An entry point, cached on disk."""
+    return njit(cache=True, **_OPTIONS)(function)
+
+
+def inlined(function: _Function) -> _Function:
+    return njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+@contextmanager
+def on_first_compile(announce: Callable[[], None]) -> Iterator[None]:
+    """Calls `announce` once if something is compiled, and not merely loaded from the cache."""
+
+    class Listener(event.Listener):
+        has_spoken = False
+
+        def on_start(self, details: event.Event) -> None:
+            if not self.has_spoken and details.data["dispatcher"].py_func.__module__.startswith("sser."):
+                self.has_spoken = True
+                announce()
+
+        def on_end(self, details: event.Event) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
+
+
+def _bit_operation(emit: Callable[[ir.IRBuilder, ir.Value], ir.Value]) -> Any:
+    @intrinsic
+    def operation(typing_context: Any, word: Any) -> Any:
+        return types.int64(types.uint64), lambda context, builder, signature, args: emit(builder, args[0])
+
+    return operation
+
+
+count_ones = _bit_operation(lambda builder, word: builder.ctpop(word))
+lowest_one = _bit_operation(lambda builder, word: builder.cttz(word, ir.Constant(ir.IntType(1), 0)))
+
+
+def _interpolate(typing_context: Any, table: Any, cell: Any, strides: Any, shares: Any) -> Any:
+    """Multilinear interpolation of all LANES values of `table[cell]` towards the cells `strides` further on."""
+    axes = len(strides)
+    result = types.UniTuple(types.float32, LANES)
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
+        vector, lane = ir.VectorType(ir.FloatType(), LANES), ir.IntType(32)
+        data = context.make_array(table)(context, builder, args[0]).data
+        corners = [builder.gep(builder.bitcast(data, vector.as_pointer()), [args[1]], source_etype=vector)]
+        for axis in range(axes):
+            stride = builder.extract_value(args[2], axis)
+            corners += [builder.gep(corner, [stride], source_etype=vector) for corner in corners]
+        values = [builder.load(corner, align=4, typ=vector) for corner in corners]
+        for axis in range(axes):
+            share = builder.insert_element(vector(None), builder.extract_value(args[3], axis), lane(0))
+            share = builder.shuffle_vector(share, share, ir.VectorType(lane, LANES)(None))
+            pairs = zip(values[::2], values[1::2], strict=True)
+            values = [builder.fadd(low, builder.fmul(share, builder.fsub(high, low))) for low, high in pairs]
+        return context.make_tuple(
+            builder, result, [builder.extract_element(values[0], lane(k)) for k in range(LANES)]
+        )
+
+    return result(
+        table, types.int64, types.UniTuple(types.int64, axes), types.UniTuple(types.float32, axes)
+    ), emit
+
+
+interpolate = intrinsic(_interpolate)

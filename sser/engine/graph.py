@@ -1,0 +1,88 @@
+"""A mapped circuit as the kernels see it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sser.engine.tables import first_arcs, load_position
+from sser.library.loading import Loads
+from sser.library.mapping import NO_SIGNAL, MappedCircuit
+from sser.library.stage_circuit import MAX_STAGE_INPUTS
+from sser.netlist.circuit import Indices
+from sser.netlist.graph import row_starts
+from sser.netlist.truth import all_ones, sum_of_products
+
+NO_ARCS = -1
+
+# One cache line for each signal.
+STAGE = np.dtype(
+    [
+        ("table", np.uint64),  # bit k is the output in state k
+        ("fanin", np.int32, MAX_STAGE_INPUTS),
+        ("fanout_start", np.int32),
+        ("fanout_end", np.int32),
+        ("first_arc", np.int32),  # `arcs[first_arc + (pin << arity) + state]`; NO_ARCS for an ideal stage
+        ("arity", np.int8),
+        ("is_endpoint", np.bool_),
+        ("load", np.float32, 2),  # by the value that the output leaves: a position on the load axis
+        ("miller_ff", np.float32, 2),
+    ],
+    align=True,
+)
+# The output is 0 wherever the inputs in `cared` have the values in `wanted`, for one of the stage's cubes.
+CUBE = np.dtype([("cared", np.int8), ("wanted", np.int8)])
+
+
+class Graph(NamedTuple):
+    stages: NDArray[np.void]
+    source_count: int
+    fanout: Indices  # only stages from which an endpoint can be reached
+    arcs: Indices  # twice the arc's row in the packed tables
+    kind: Indices
+    cube_start: Indices  # by kind
+    cubes: NDArray[np.void]
+    endpoint_start: Indices  # by signal
+    endpoints: Indices
+
+
+def build_graph(mapped: MappedCircuit, loads: Loads, reaches_endpoint: NDArray[np.bool_]) -> Graph:
+    count, library = len(mapped.kind), mapped.library
+    stages = np.zeros(count, STAGE)
+    stages["table"] = np.array([kind.table for kind in mapped.kinds], np.uint64)[mapped.kind]
+    stages["fanin"], stages["arity"], stages["first_arc"] = mapped.fanin, mapped.arity, NO_ARCS
+    stages["is_endpoint"][mapped.endpoint_signal] = True
+
+    reader, pin = np.nonzero((mapped.fanin != NO_SIGNAL) & reaches_endpoint[:, None])
+    driver = mapped.fanin[reader, pin]
+    fanout_start = row_starts(np.bincount(driver, minlength=count))
+    stages["fanout_start"], stages["fanout_end"] = fanout_start[:-1], fanout_start[1:]
+
+    arcs = [
+        2 * (first + s.arc_of.ravel())
+        for first, s in zip(first_arcs(library.stages), library.stages, strict=False)
+    ]
+    arc_start = row_starts(np.array([len(rows) for rows in arcs]))
+    for model, signals in mapped.signals_by_model.items():
+        size = mapped.size[signals, None]
+        stages["first_arc"][signals] = arc_start[model]
+        stages["load"][signals] = load_position(library.stages[model], loads.load_ff[signals] / size)
+        stages["miller_ff"][signals] = loads.miller_ff[signals] / size
+
+    covers = [sum_of_products(all_ones(len(k.terminals)) ^ k.table, len(k.terminals)) for k in mapped.kinds]
+    cubes = [
+        (sum(1 << pin for pin, _ in cube), sum(1 << pin for pin, negated in cube if not negated))
+        for cover in covers
+        for cube in cover
+    ]
+    return Graph(
+        stages=stages,
+        source_count=mapped.source_count,
+        fanout=reader[np.argsort(driver, kind="stable")].astype(np.int32),
+        arcs=np.concatenate(arcs).astype(np.int32),
+        kind=mapped.kind,
+        cube_start=row_starts(np.array([len(cover) for cover in covers])),
+        cubes=np.array(cubes, CUBE),
+        endpoint_start=row_starts(np.bincount(mapped.endpoint_signal, minlength=count)),
+        endpoints=np.argsort(mapped.endpoint_signal, kind="stable").astype(np.int32),
+    )

@@ -1,0 +1,86 @@
+"""Pools of 1,024 vectors, simulated and ready for strikes."""
+
+import numpy as np
+
+from sser.engine.draws import sobol_bits
+from sser.engine.lanes import ALL_ONES, LANES, WORDS, Rows, pack, zero_rows
+from sser.engine.logic import settle, trace_flips, trace_open_paths
+from sser.engine.queue import new_queue
+from sser.engine.sequential.workload import Pool as Vectors
+from sser.engine.sequential.workload import Workload
+from sser.engine.strikes import Pool
+from sser.engine.target import Target
+
+_SOBOL_INPUTS = 64
+_POOL_BITS = LANES.bit_length() - 1
+
+
+class VectorSource:
+    """The workload's vectors. Under QMC, the inputs with the most readers come from Sobol points."""
+
+    def __init__(self, target: Target, workload: Workload):
+        self.workload, self.seed = workload, target.settings.seed
+        self._probability = workload.input_probability
+        circuit, stages = workload.circuit, target.graph.stages[: len(self._probability)]
+        by_readers = np.argsort(stages["fanout_start"] - stages["fanout_end"], kind="stable")
+        free = by_readers[self._probability[by_readers] % 1 != 0]
+        uses_sobol = (
+            target.settings.method == "qmc" and workload.inputs_are_independent and not circuit.registers
+        )
+        self._sobol_inputs = free[: _SOBOL_INPUTS * uses_sobol]
+        self._points: dict[int, np.ndarray] = {}
+
+    def sample(self, replicate: int, index: int) -> Vectors:
+        chosen, probability = self._sobol_inputs, self._probability
+        if not len(chosen):
+            return self.workload.sample(replicate, index)
+        if replicate not in self._points:
+            points = sobol_bits(len(chosen), _POOL_BITS, stream(self.seed, "inputs", replicate))
+            self._points[replicate] = np.ascontiguousarray(points.T)
+        rng = stream(self.seed, "pool", replicate, index)
+        bits = rng.integers(1 << 64, size=(len(probability), WORDS), dtype=np.uint64)
+        if len(biased := np.flatnonzero(probability % 0.5)):
+            bits[biased] = pack(rng.random((len(biased), LANES)) < probability[biased, None])
+        shifted = self._points[replicate] ^ rng.integers(1 << 32, size=(len(chosen), 1), dtype=np.uint32)
+        bits[chosen] = pack(shifted < (probability[chosen, None] * 2.0**32).astype(np.uint32))
+        return self.workload.sample(replicate, index, bits)
+
+
+def stream(seed: int, purpose: str, *numbers: int) -> np.random.Generator:
+    """Random numbers that depend on these arguments and on nothing else."""
+    return np.random.default_rng([seed, int.from_bytes(purpose.encode()), *numbers])
+
+
+def new_pool(target: Target) -> Pool:
+    signals = len(target.graph.stages)
+    return Pool(zero_rows(signals), zero_rows(signals), zero_rows(len(target.mapped.endpoint_signal)))
+
+
+def fill_pool(target: Target, vectors: Vectors, pool: Pool) -> None:
+    outputs = len(target.mapped.circuit.outputs)
+    pool.values[: target.graph.source_count] = vectors.values
+    settle(target.graph, pool.values)
+    pool.is_clocked[:outputs], pool.is_clocked[outputs:] = ALL_ONES, vectors.loads
+    _mark_captures(target, pool, pool.is_open)
+    trace_open_paths(target.graph, pool.values, pool.is_open)
+
+
+def unmasked_vectors(target: Target, pool: Pool) -> Rows:
+    """By signal: the vectors in which its inversion changes an endpoint."""
+    count = len(pool.values)
+    captures, is_seen, flipped = zero_rows(count), zero_rows(count), zero_rows(count)
+    _mark_captures(target, pool, captures)
+    flipped[:] = pool.values
+    trace_flips(
+        target.graph, pool.values, captures, is_seen, flipped, new_queue(count), np.zeros(count, np.int32)
+    )
+    return is_seen
+
+
+def _mark_captures(target: Target, pool: Pool, rows: Rows) -> None:
+    signals, starts = target.mapped.endpoint_signal, target.graph.endpoint_start
+    rows[:] = 0
+    with_endpoints = np.unique(signals)
+    rows[with_endpoints] = np.bitwise_or.reduceat(
+        pool.is_clocked[target.graph.endpoints], starts[with_endpoints]
+    )

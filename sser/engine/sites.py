@@ -1,0 +1,109 @@
+"""The places that can be struck: the output of every transistor stage, in each of its states."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy import float32
+from numpy.typing import NDArray
+
+from sser.engine.compiled import SOURCES, kernel
+from sser.engine.graph import Graph
+from sser.engine.merge import load_leaving, output_of
+from sser.engine.physics import ZERO, strike_pulse
+from sser.engine.spectrum import Spectrum, take_aim
+from sser.engine.tables import Cells, Tables, first_strike_rows
+from sser.library.loading import Loads, hold_resistances_kohm
+from sser.library.mapping import MappedCircuit
+from sser.library.templates import IDEAL
+from sser.netlist.circuit import Indices
+from sser.netlist.graph import row_starts
+
+SITE_STATE = np.dtype(
+    [
+        ("row", np.int32),  # of the strike tables
+        ("area_um2", float32),
+        ("critical_fc", float32),
+        ("driver_kohm", float32),  # times the stage's size
+        # The rest only steers the sampling.
+        ("centre", float32),
+        ("scale", float32),
+        ("weakening", float32),  # the excess that one sigma of the stage's own variation is worth
+        ("steepness", float32),
+        ("promise", np.float64),  # in proportion to the rate that is expected where a path is open
+    ],
+    align=True,
+)
+_LEAST_WIDTH = 0.3  # in fall times: a narrower pulse seldom passes a gate
+
+
+class Sites(NamedTuple):
+    signal: Indices
+    first_state: Indices
+    states: NDArray[np.void]
+
+
+def find_sites(
+    mapped: MappedCircuit, loads: Loads, is_struck: NDArray[np.bool_], area_um2: float | None
+) -> Sites:
+    """`is_struck` is by signal. `area_um2` replaces every drain area."""
+    is_site = is_struck & (mapped.model != IDEAL)
+    signal = np.flatnonzero(is_site).astype(np.int32)
+    first_state = row_starts(1 << mapped.arity[signal])
+    states = np.zeros(first_state[-1], SITE_STATE)
+    hold_kohm, first_row = hold_resistances_kohm(mapped), first_strike_rows(mapped.library.stages)
+    for model, signals in mapped.signals_by_model.items():
+        signals = signals[is_site[signals]]
+        stage, size = mapped.library.stages[model], mapped.size[signals]
+        circuit, first = stage.circuit, first_state[np.searchsorted(signal, signals)]
+        for state in range(1 << circuit.input_count):
+            rows, value, pins = first + state, circuit.value(state), range(circuit.input_count)
+            trail_load_ff = loads.load_ff[signals, 1 - value] / size
+            # The strike kicks the stage's own inputs, which matters on the pins that hold the output alone.
+            holding = [pin for pin in pins if circuit.passes(pin, state)] or list(pins)
+            driver_kohm = sum(
+                hold_kohm[mapped.fanin[signals, pin], state >> pin & 1] for pin in holding
+            ) / len(holding)
+            states["row"][rows] = first_row[model] + state
+            states["area_um2"][rows] = area_um2 or size * stage.drain_area_um2[value]
+            states["critical_fc"][rows] = size * np.interp(
+                trail_load_ff, stage.loads_ff, stage.critical_charge_fc[state]
+            )
+            states["driver_kohm"][rows] = size * driver_kohm
+    return Sites(signal, first_state, states)
+
+
+@kernel
+def aim_at_sites(
+    graph: Graph,
+    tables: Tables,
+    spectrum: Spectrum,
+    gains_ps: Cells,
+    fall_ps: float,
+    sites: Sites,
+    _sources: int = SOURCES,
+) -> None:
+    """Finds, for each state, the charge whose pulse should just be captured."""
+    for site in range(len(sites.signal)):
+        stage = graph.stages[sites.signal[site]]
+        for state in range(1 << stage.arity):
+            struck, rest = sites.states[sites.first_state[site] + state], output_of(stage, state)
+            load, gain_ps = load_leaving(stage, 1 - rest), gains_ps[sites.signal[site], rest]
+            needed_ps = max(-gain_ps, _LEAST_WIDTH * fall_ps)
+            excess, width_ps, weaker_ps = 0.5, 0.0, 0.0
+            for step in range(4):
+                pulse = strike_pulse(
+                    tables, struck.row, load, float32(excess), struck.driver_kohm, float32(step == 3), ZERO
+                )
+                if step == 3:
+                    weaker_ps = pulse.trail_ps - pulse.lead_ps
+                else:
+                    width_ps = pulse.trail_ps - pulse.lead_ps
+                    if step < 2:
+                        excess = min(max(excess * (needed_ps / max(width_ps, 1.0)) ** 1.5, 0.02), 3.0)
+            aim = take_aim(spectrum, struck.critical_fc, excess, gain_ps < 0)
+            struck.centre, struck.scale, struck.steepness = aim.centre, aim.scale, aim.steepness
+            struck.weakening = min(
+                max(excess * (math.pow(weaker_ps / max(width_ps, 1.0), 1.5) - 1), 0.0), 0.3
+            )
+            struck.promise = struck.area_um2 * aim.rate

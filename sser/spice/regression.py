@@ -1,0 +1,73 @@
+"""The two ways in which scattered SPICE samples become functions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.interpolate import RBFInterpolator
+
+from sser.spice.ngspice import Floats
+
+MIN_SAMPLES = 12
+_MAX_SAMPLES = 2500  # the fit's cost grows with the cube
+_LINEAR_ONLY = 1e-3  # a feature scaled this small takes part only in the spline's linear term
+
+
+class TooFewSamplesError(Exception):
+    pass
+
+
+class Surface:
+    """A cubic smoothing spline through scattered points, held level outside their range."""
+
+    def __init__(
+        self,
+        features: Sequence[Floats],
+        values: Floats,
+        smoothing: Floats | float,
+        linear: Sequence[Floats] = (),
+    ):
+        if len(values) < MIN_SAMPLES:
+            raise TooFewSamplesError
+        points = np.stack([*features, *(_LINEAR_ONLY * column for column in linear)], axis=1)[:_MAX_SAMPLES]
+        self._low, self._high = points[:, : len(features)].min(axis=0), points[:, : len(features)].max(axis=0)
+        self._linear_count = len(linear)
+        smoothing = np.broadcast_to(smoothing, len(values))[:_MAX_SAMPLES]
+        self._spline = RBFInterpolator(points, values[:_MAX_SAMPLES], kernel="cubic", smoothing=smoothing)
+
+    def __call__(self, *features: Floats) -> Floats:
+        """[..., value], for features that broadcast together, with the linear ones at zero."""
+        points = np.clip(np.stack(np.broadcast_arrays(*features), axis=-1), self._low, self._high)
+        distinct, place = np.unique(points.reshape(-1, len(features)), axis=0, return_inverse=True)
+        values = self._spline(np.pad(distinct, ((0, 0), (0, self._linear_count))))
+        return values[place.ravel()].reshape(*points.shape[:-1], *values.shape[1:])
+
+    def linear_terms(self) -> Floats:
+        """[linear feature, value]: the slopes."""
+        middle = np.pad((self._low + self._high) / 2, (0, self._linear_count))
+        steps = _LINEAR_ONLY * np.eye(len(middle))[len(self._low) :]
+        return (self._spline(middle + steps) - self._spline(middle - steps)) / 2
+
+
+def sparse_fit(design: Floats, values: Floats) -> Floats:
+    """Least squares that shrinks each term by the evidence for it (MacKay's relevance determination).
+
+    Most transistors hardly touch a given arc, and without this their noise would add to every deviation.
+    A point far from the fit, such as a pulse on the verge of dying, counts for less.
+    """
+    if len(values) < MIN_SAMPLES:
+        raise TooFewSamplesError
+    scale = np.sqrt((design**2).mean(axis=0)) + 1e-12
+    design = design / scale
+    spread = float(np.sqrt((values**2).mean())) + 1e-12
+    precision, noise, weights = np.full(len(scale), spread**-2), 0.3 * spread, np.ones(len(values))
+    for _ in range(25):
+        weighted = design.T * (weights / noise**2)
+        covariance = np.linalg.inv(weighted @ design + np.diag(precision))
+        terms = covariance @ (weighted @ values)
+        determined = np.clip(1 - precision * np.diag(covariance), 1e-9, 1)
+        precision = np.minimum(determined / (terms**2 + 1e-30), 1e10 / spread**2)
+        residuals = values - design @ terms
+        freedom = max(len(values) - determined.sum(), 1.0)
+        noise = max(float(np.sqrt((weights * residuals**2).sum() / freedom)), 1e-3 * spread)
+        weights = np.minimum(1.0, (3 * noise / (np.abs(residuals) + 1e-30)) ** 2)
+    return terms / scale

@@ -1,0 +1,68 @@
+"""How far the tables are from SPICE samples that they were not built from."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtri
+
+from sser.engine.lookup import StageLookup
+from sser.library.model import FROM_GATE, FROM_STRIKE, TRAILING, StageModel
+from sser.spice.ngspice import Floats
+from sser.spice.observations import Observations, width_ps
+from sser.spice.trees import ROOT
+
+LEAST_WIDTH_PS = 50.0
+_DEVIATES = ndtri((np.arange(400) + 0.5) / 400)
+
+
+def table_errors(
+    stages: Sequence[StageModel], least_slew_ps: float, unseen: Observations, spreads: Sequence[Observations]
+) -> dict[str, dict[str, float]]:
+    """For each of the four tables, over pulses wider than LEAST_WIDTH_PS: the mean relative error and the bias."""
+    pairs: dict[str, list[Floats]] = {
+        f"{kind}_{moment}": [] for kind in ("strike", "propagation") for moment in ("mean", "deviation")
+    }
+    for index, stage in enumerate(stages):
+        nominal, varied = StageLookup(stage, least_slew_ps), StageLookup(stage, least_slew_ps, 1.0)
+        seen = unseen[(unseen.stage == index) & (width_ps(unseen.output) > LEAST_WIDTH_PS)]
+        groups = [seen.of_strike(state) for state in stage.circuit.states]
+        groups += [
+            seen.of_arc(*arc, source) for arc in stage.circuit.arcs for source in (FROM_GATE, FROM_STRIKE)
+        ]
+        for rows in filter(len, groups):
+            pairs[f"{_kind(rows)}_mean"].append(
+                np.array([_predict(nominal, rows, 0.0), width_ps(rows.output)])
+            )
+        for spread in spreads:
+            rows = spread[spread.deviations.any(axis=(1, 2))]
+            if rows.stage[0] == index and width_ps(rows.output)[0] > LEAST_WIDTH_PS:
+                predicted_ps = _predict(varied, rows[np.zeros(len(_DEVIATES), int)], _DEVIATES)
+                measured_ps = np.nan_to_num(width_ps(rows.varied_output))
+                pair = [[np.maximum(predicted_ps, 0).std()], [measured_ps.std()]]
+                pairs[f"{_kind(rows)}_deviation"].append(np.array(pair))
+    errors = {}
+    for name, found in pairs.items():
+        if found:
+            predicted_ps, measured_ps = np.hstack(found)
+            errors[name] = {
+                "samples": len(measured_ps),
+                "mean_error": float(np.mean(np.abs(predicted_ps / measured_ps - 1))),
+                "median_error": float(np.median(np.abs(predicted_ps / measured_ps - 1))),
+                "bias_ps": float(np.mean(predicted_ps - measured_ps)),
+            }
+    return errors
+
+
+def _kind(rows: Observations) -> str:
+    return "strike" if rows.pin[0] == ROOT else "propagation"
+
+
+def _predict(lookup: StageLookup, rows: Observations, own: Floats | float) -> Floats:
+    """The widths of rows that share a stage, state, pin and source."""
+    state, pin = int(rows.state[0]), int(rows.pin[0])
+    if pin == ROOT:
+        load_ff, miller_ff = rows.loads_ff[:, TRAILING], rows.millers_ff[:, TRAILING]
+        excess = lookup.excess(state, load_ff, rows.charge_fc)
+        return width_ps(lookup.strike(state, load_ff, miller_ff, excess, rows.driver_kohm, own))
+    arc, source = int(lookup.stage.arc_of[pin, state]), int(rows.source[0])
+    return width_ps(lookup.propagate(arc, source, rows.loads_ff, rows.millers_ff, rows.input, own)[1])
