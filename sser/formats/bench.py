@@ -34,7 +34,7 @@ def parse_bench(text: str, path: str, name: str) -> Circuit:
         if gate := match_gate(line):
             target, function, arguments = gate.groups("")
             output = net(target)
-            inputs = [net(argument) for argument in arguments.replace(",", " ").split()]
+            inputs = builder.nets(arguments.replace(",", " ").split())
             kind = kinds.get((function, len(inputs)))
             if kind is None:
                 kind = _gate_type(builder, function, len(inputs))

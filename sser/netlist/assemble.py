@@ -113,9 +113,10 @@ class _Assembly:
             return tuple((pin, final[net]) for pin, net in pins if final[net] != NO_NET)
 
         def renumbered_register(register: Register) -> Register:
-            fields = vars(register)
-            nets = {field: final[fields[field]] for field in _REGISTER_NETS}
-            return Register(**{**fields, **nets, "pin_nets": renumbered(register.pin_nets)})
+            fields = dict(vars(register), pin_nets=register.pin_nets and renumbered(register.pin_nets))
+            for field in _REGISTER_NETS:
+                fields[field] = final[fields[field]]
+            return Register(**fields)
 
         def renumbered_box(box: BlackBox) -> BlackBox:
             pins = tuple((pin, tuple(final[net] for net in nets)) for pin, nets in box.pin_nets)

@@ -87,6 +87,11 @@ class CircuitBuilder:
             net = self._net_of[name] = self.new_net(name)
         return net
 
+    def nets(self, names: list[str]) -> list[int]:
+        """`net` for each name, and quicker where all are known."""
+        nets: list[Any] = list(map(self._net_of.get, names))
+        return list(map(self.net, names)) if None in nets else nets
+
     def new_net(self, name: str, depth: int = 0) -> int:
         """A net that `net` does not find. Connected nets take the name of the least deep."""
         draft = self._draft

@@ -2,6 +2,11 @@
 
 import re
 import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pyslang
@@ -46,6 +51,10 @@ _PLAIN_INSTANCE = re.compile(
     rf"\s*+([\w$]++)\s++{_IDENTIFIER}\s*+\("
     r"((?:\s*+\.[\w$]++\s*+\(\s*+(?:[A-Za-z_][\w$]*+|\\\S++)\s*+\)\s*+,?)++)\)\s*+;"
 )
+# A plain wire needs no declaration, and half the statements of a netlist are such lines.
+_PLAIN_WIRES = re.compile(r";((?:\n[ \t]*+wire (?:\\\S++ |[A-Za-z_][\w$]*+ ?);)++)")
+_STACK_BYTES_PER_CHARACTER = 500
+_MAX_STACK_MB = 255 if sys.platform == "win32" else 2048
 _SUPPLIES = {"supply0": 0, "supply1": 1}
 _PLAIN_NETS = ("wire", "tri", "trireg", "uwire", "")
 _IGNORED = ("EmptyMember", "SpecparamDeclaration", "TimeUnitsDeclaration", "GenvarDeclaration")
@@ -53,8 +62,26 @@ _UNUSED_UNLESS_CALLED = ("FunctionDeclaration", "TaskDeclaration")
 
 
 def parse_modules(source: Source) -> list[Module]:
-    # SystemVerilog reserves words such as `bit` and `do` that a Verilog netlist may use as names.
+    # pyslang limits its recursion in expressions and statements, but not in generate blocks or in chains
+    # such as a.b.c, where it would overrun an ordinary stack. Stack that is not touched costs no memory.
+    stack_mb = min(16 + (_STACK_BYTES_PER_CHARACTER * len(source.text) >> 20), _MAX_STACK_MB)
+    usual_size = threading.stack_size(stack_mb << 20)
+    parsing: Callable[[], list[Module]]
+    pool = ThreadPoolExecutor(1)
+    try:
+        parsing = pool.submit(_parse_modules, source).result
+    except RuntimeError:  # the address space is limited
+        parsing = partial(_parse_modules, source)
+    finally:
+        threading.stack_size(usual_size)
+        pool.shutdown(wait=False)
+    return parsing()
+
+
+def _parse_modules(source: Source) -> list[Module]:
     failures = []
+    source = replace(source, text=_PLAIN_WIRES.sub(lambda run: ";" + "\n" * run[1].count("\n"), source.text))
+    # SystemVerilog reserves words such as `bit` and `do` that a Verilog netlist may use as names.
     for keywords in ("1800-2017", "1364-2005"):
         reader = _Reader(source, keywords)
         failure = reader.first_error()
@@ -161,12 +188,9 @@ class _Reader:
         if kind in (SyntaxKind.HierarchyInstantiation, SyntaxKind.PrimitiveInstantiation):
             self._read_instances(node, kind == SyntaxKind.PrimitiveInstantiation)
         elif kind == SyntaxKind.NetDeclaration:
-            written = str(node)
-            # A plain wire needs no declaration, and half of a netlist is such lines.
-            if "[" in written or "=" in written or not written.lstrip().startswith("wire"):
-                self._declare(
-                    node.type, without_commas(node.declarators), self._line(node), None, node.netType.rawText
-                )
+            self._declare(
+                node.type, without_commas(node.declarators), self._line(node), None, node.netType.rawText
+            )
         elif kind == SyntaxKind.ContinuousAssign:
             module.assignments += [self._assignment(item) for item in without_commas(node.assignments)]
         elif kind == SyntaxKind.PortDeclaration:

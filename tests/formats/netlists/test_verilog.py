@@ -264,6 +264,13 @@ def test_only_verilog_near_the_netlist_is_included(refusal, tmp_path, tmp_path_f
         assert refusal(f'{HEAD}`include "{name}"\nendmodule').startswith(f't.v:2: cannot include "{name}"')
 
 
+@pytest.mark.parametrize(
+    "body", ["assign y = a" + ".a" * 300_000 + ";", "if (1) " * 100_000 + "not (y, a);"], ids=len
+)
+def test_nesting_that_the_parser_does_not_limit_is_survived(refusal, body):
+    assert refusal(f"{HEAD}{body} endmodule").startswith("t.v:2: ")
+
+
 def test_a_very_long_expression_is_one_gate(read):
     assert read(HEAD + "assign y = a" + " ^ b[0]" * 20_000 + "; endmodule").gate_types[0].arity == 20_001
 
