@@ -113,7 +113,8 @@ class _Assembly:
             return tuple((pin, final[net]) for pin, net in pins if final[net] != NO_NET)
 
         def renumbered_register(register: Register) -> Register:
-            fields = dict(vars(register), pin_nets=register.pin_nets and renumbered(register.pin_nets))
+            fields = vars(register).copy()
+            fields["pin_nets"] = renumbered(register.pin_nets)
             for field in _REGISTER_NETS:
                 fields[field] = final[fields[field]]
             return Register(**fields)
