@@ -4,7 +4,7 @@ import math
 
 import click
 
-from sser.cli.fmeda import check_outputs
+from sser.files import check_writable
 
 
 @click.command("bfr")
@@ -33,7 +33,7 @@ def command(project: str, hours: tuple[float, ...], json_path: str | None, csv_p
     if not all(math.isfinite(time) and time >= 0 for time in hours):
         raise click.UsageError("--at needs a time in hours, zero or more")
     loaded = load_project(project)
-    check_outputs({"--json": json_path, "--csv": csv_path}, loaded)
+    check_writable((json_path, csv_path), loaded.files)
     rates = base_rates(prepare(loaded))
     if json_path:
         output.write_json(json_path, base_rates_document(rates, hours))

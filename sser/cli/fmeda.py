@@ -1,14 +1,8 @@
 """sser fmeda"""
 
-from pathlib import Path
-from typing import TYPE_CHECKING
-
 import click
 
-from sser.errors import InputError
-
-if TYPE_CHECKING:
-    from sser.fmeda.project import Project
+from sser.files import check_writable
 
 
 @click.command("fmeda")
@@ -40,7 +34,7 @@ def command(
     if xlsx_path is not None and not xlsx_path.lower().endswith(".xlsx"):
         raise click.UsageError("--xlsx needs a file name that ends in .xlsx")
     loaded = load_project(project)
-    check_outputs({"--xlsx": xlsx_path, "--json": json_path, "--csv": csv_path}, loaded)
+    check_writable((xlsx_path, json_path, csv_path), loaded.files)
     result = analyze_project(loaded)
     if xlsx_path:
         from sser.report.workbook import write_workbook
@@ -55,17 +49,3 @@ def command(
     for warning in (*result.warnings, *result.doubts):
         output.warn(warning)
     return int(check and not (result.passed and not result.doubts))
-
-
-def check_outputs(outputs: dict[str, str | None], project: "Project") -> None:
-    """Before any analysis: no output may replace an input, or another output."""
-    taken = {path.resolve(): "an input of the project" for path in project.files}
-    for option, name in outputs.items():
-        if name is None:
-            continue
-        path = Path(name).resolve()
-        if path in taken:
-            raise InputError(f"{option} would overwrite {taken[path]}; choose another name", name)
-        if name != "-" and (not name or not path.parent.is_dir()):
-            raise InputError(f"{option}: cannot write the file: its folder does not exist", name)
-        taken[path] = f"the output of {option}"

@@ -244,7 +244,8 @@ def entry_of(
 
     def error(cause: str, *keys: str | int) -> InputError:
         column = None if not keys else name if keys[0] == "name" else str(keys[0])
-        return sheet.error(cause, row.line, column)
+        whose = f"{values['name']}: " if not keys and "name" in values else ""
+        return sheet.error(whose + cause, row.line, column)
 
     try:
         return Entry(model.model_validate(values), error)

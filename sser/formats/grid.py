@@ -1,7 +1,7 @@
 """The cells of a CSV file or an xlsx workbook, before anything is known about their meaning."""
 
-import codecs
 import csv
+import functools
 import io
 import re
 import warnings
@@ -11,7 +11,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from sser.errors import InputError
-from sser.files import PathLike, decode_text, read_bytes
+from sser.files import PathLike, read_bytes
+from sser.formats.code_pages import decode_guessing
 
 MAX_SHEET_BYTES = 64 << 20
 MAX_UNPACKED_BYTES = 512 << 20
@@ -60,44 +61,11 @@ def read_grids(path: PathLike) -> list[Grid]:
             return _workbook_grids(content, path)
     elif content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old .xls file or has a password; save it as plain .xlsx or CSV", path)
-    text = _decode(content, path)
+    text = decode_guessing(content, path)
     delimiters = DELIMITERS
     if stated := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
         delimiters, text = stated[1], text[stated.end() - 1 :]
     return [_text_grid(text, delimiter, path) for delimiter in delimiters]
-
-
-def _decode(content: bytes, path: PathLike) -> str:
-    """Excel saves CSV in the computer's own code page, and does not say which."""
-    try:
-        content.decode("utf-8")
-    except UnicodeDecodeError:
-        if b"\0" not in content and not content.startswith(codecs.BOM_UTF8):
-            content = content.decode(_code_page(content), errors="replace").encode()
-    return decode_text(content, path)
-
-
-_COMMON_LETTERS = {  # the bytes of each script's everyday letters
-    "cp949": re.compile(rb"[\xb0-\xc8][\xa1-\xfe]"),
-    "gbk": re.compile(rb"[\xb0-\xd7][\xa1-\xfe]"),
-    "cp932": re.compile(rb"[\x82\x83\x88-\x98][\x40-\xfc]"),
-}
-
-
-def _code_page(content: bytes) -> str:
-    """Western accents stand alone among ASCII letters; other scripts come in runs."""
-    runs = re.findall(rb"[\x80-\xff]+", content)
-    in_runs = sum(len(run) for run in runs if len(run) >= 3)
-    if in_runs < 0.4 * sum(map(len, runs)):
-        return "cp1252"
-    for page, common in _COMMON_LETTERS.items():
-        try:
-            letters = [letter for letter in content.decode(page) if not letter.isascii()]
-        except UnicodeDecodeError:
-            continue
-        if sum(bool(common.fullmatch(letter.encode(page))) for letter in letters) >= 0.85 * len(letters):
-            return page
-    return "cp1251"
 
 
 def _text_grid(text: str, delimiter: str, path: PathLike) -> Grid:
@@ -194,6 +162,7 @@ def _sheet_rows(sheet: Any, limit: int | None, path: PathLike) -> Rows:
     return list(rows.items())
 
 
+_CONTROL_CODE = re.compile("_x(00[01][0-9A-F])_")
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _UNCALCULATED = re.compile(
     rb'<c r="([A-Z]+\d+)"(?![^>]*t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
@@ -213,10 +182,17 @@ def _value(cell: Any) -> Cell:
     if cell.data_type == "e":
         return Unreadable(f"the cell shows the error {value}")
     if isinstance(value, str):
-        return re.sub(r"_x(00[01][0-9A-F])_", lambda code: chr(int(code[1], 16)), value).strip()
+        return (
+            _CONTROL_CODE.sub(lambda code: chr(int(code[1], 16)), value) if "_x" in value else value
+        ).strip()
     if isinstance(value, bool):
         return "true" if value else "false"
     if isinstance(value, int | float):
-        is_percent = "%" in cell.number_format and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format)
-        return Percent(value) if is_percent else float(value)
+        return Percent(value) if _shows_percent(cell.number_format) else float(value)
     return str(value)  # a date or a time
+
+
+@functools.lru_cache(maxsize=256)
+def _shows_percent(number_format: str) -> bool:
+    """A % sign in quotes or after a backslash is decoration, and does not scale the number."""
+    return "%" in re.sub(r'"[^"]*"|\\.', "", number_format)

@@ -14,7 +14,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from pydantic_core import ErrorDetails
 
 from sser.errors import InputError
-from sser.files import PathLike, read_text
+from sser.files import PathLike, read_bytes
+from sser.formats.code_pages import decode_guessing
 from sser.formats.toml_lines import KeyPath, key_lines
 from sser.units import parse_quantity
 
@@ -169,7 +170,7 @@ def read_project(path: PathLike, model: type[Model], format_version: int = 1) ->
 
 
 def read_toml(path: PathLike) -> Source:
-    text = read_text(path, MAX_PROJECT_BYTES)
+    text = decode_guessing(read_bytes(path, MAX_PROJECT_BYTES), path)
     too_deep = InputError(f"tables and arrays nest deeper than the limit of {MAX_NESTING}", path)
     if re.search(rf"^[ \t\[]*(?:[\w\"' -]+\.){{{8 * MAX_NESTING}}}", text, re.MULTILINE):
         raise too_deep  # tomllib takes quadratic time over a long dotted key
@@ -265,6 +266,8 @@ def _syntax_error(error: ValueError, text: str, path: PathLike) -> InputError:
     cause = match[1][0].lower() + match[1][1:]
     if re.search(r"[“”„‘’]", lines[line - 1]):
         cause += "; use straight quotes"
+    elif "\xa0" in lines[line - 1]:
+        cause += "; the line has a no-break space"
     elif re.search(r"=\s*[-+]?\d+,\d", lines[line - 1]):
         cause += "; use a decimal point, and no thousands separator"
     elif bare := re.search(r"=\s*([-+]?\d[\d.]*\s*(?:%|[^\W\d_eE]\w*))\s*(?:[,}#]|$)", lines[line - 1]):

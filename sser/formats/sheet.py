@@ -1,6 +1,7 @@
 """Tables in CSV or xlsx as people save them: any delimiter, decimal commas, titles, merged cells."""
 
 import difflib
+import functools
 import math
 import os
 import re
@@ -100,6 +101,9 @@ def find_table(
             raise nameless.error(cause, header_line)
     if missing := [column.name for column in columns if column.required and column not in positions]:
         raise nameless.error(f"the header has no column {missing[0]!r}", header_line)
+    if len(rows) > 1 and _is_row_of_units(rows[1][1], positions):
+        for position, unit in enumerate(rows.pop(1)[1][: len(header)]):
+            header[position] += f" ({str(unit).strip('()[]')})" if str(unit).strip("-()[]") else ""
     headers = {column.name: header[position] for column, position in positions.items()}
     empty = Sheet(os.fspath(path), grid.sheet, headers, ignored, ())
     body = [(line, cells) for line, cells in rows[1:] if cells != rows[0][1]]  # headers repeat on pages
@@ -152,6 +156,16 @@ def _find_header(grids: Sequence[Grid], column_of: dict[str, Column], path: Path
     return grid, -minus_line
 
 
+def _is_row_of_units(cells: list[Cell], positions: dict[Column, int]) -> bool:
+    filled = {
+        c: str(cells[at]) for c, at in positions.items() if at < len(cells) and str(cells[at]).strip("-[]()")
+    }
+    return bool(filled) and all(
+        column.kind not in ("text", "flag") and re.fullmatch(r"[(\[]?(%|[^\W\d][\w/]{0,8})[)\]]?", text)
+        for column, text in filled.items()
+    )
+
+
 def _refuse_overflow(body: Rows, header: list[str], sheet: Sheet) -> None:
     for line, cells in body:
         if any(cell != "" for cell in cells[len(header) :]):
@@ -176,9 +190,12 @@ def _convert(
     for column, cells in cells_of.items():
         unit = _header_unit(sheet.headers[column.name])[1]
         bare = _bare_numbers([cell for _, cell in cells], mark) if column.kind == "fraction" else (0.0, False)
+        read = functools.lru_cache(maxsize=1024, typed=True)(
+            functools.partial(_read_cell, column=column, unit=unit, mark=mark, bare=bare)
+        )
         for line, cell in cells:
             try:
-                values[line][column.name] = _read_cell(cell, column, unit, mark, bare)
+                values[line][column.name] = read(cell)
             except ValueError as error:
                 raise sheet.error(str(error), line, column.name) from None
     return tuple(Row(line, row) for line, row in values.items() if row)
@@ -228,7 +245,7 @@ def _number(cell: Cell, mark: DecimalMark) -> tuple[float, str]:
 def _bare_numbers(cells: list[Cell], mark: DecimalMark) -> tuple[float, bool]:
     """The largest number that has no percent sign, and whether any lies between 0 and 1."""
     numbers = []
-    for cell in set(cell for cell in cells if not isinstance(cell, Percent)):  # noqa: C401
+    for cell in {cell for cell in cells if not isinstance(cell, Percent)}:
         try:
             number, unit = _number(cell, mark)
         except ValueError:

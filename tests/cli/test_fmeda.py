@@ -55,7 +55,7 @@ def test_an_output_never_replaces_an_input(cli, tmp_path):
     before = (tmp_path / "fmeda-chip-worksheet.csv").read_bytes()
     outcome = cli("fmeda", path, "--csv", "fmeda-chip-worksheet.csv")
     assert (outcome.status, (tmp_path / "fmeda-chip-worksheet.csv").read_bytes()) == (2, before)
-    assert "would overwrite an input" in outcome.err
+    assert "is also an input" in outcome.err
     assert cli("fmeda", path, "--json", "-", "--csv", "-").status == 2
 
 

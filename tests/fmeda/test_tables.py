@@ -119,7 +119,7 @@ def test_refusals_name_row_and_column(tmp_path, rows, message):
     [
         ("mechanisms", "SM-04,,", "SM-03,,", "row 6, column 'ID': duplicate mechanism ID 'SM-03'"),
         ("mechanisms", "200 ms", "200", "column 'Reaction time': '200.0' needs one of the units"),
-        ("structure", "ADC 1", "ADC 0", "row 14: duplicate name 'Inputs / ADC 0'"),
+        ("structure", "ADC 1", "ADC 0", "row 14: ADC 0: duplicate name 'Inputs / ADC 0'"),
         ("worksheet", "Code flash", "Code flsh", "no sub-part 'Code flsh'; did you mean 'Code flash'"),
         ("pins", "ground,6,short", "ground,5,short", "differs from the count of 6"),
     ],

@@ -34,8 +34,9 @@ def read(tmp_path, text, encoding="utf-8"):
         "Part list, rev. 3\n\npart\trate\tDC (%)\trelated\n"
         "Kühler, µC\t1 234,5\t99,9\tTRUE\nRAM\t2,5E-1\t60\t0",
         'sep=,\n,part, rate, dc, related,\n, "Kühler, µC","1,234.5 FIT",99.9,y,\n,RAM, .25, 60, n,\n',
+        "part;rate;dc;related\n;[FIT];%;\nKühler, µC;1234,5;99,9;yes\nRAM;0,25;60;no\n",
     ],
-    ids=["clean", "german", "title", "padded"],
+    ids=["clean", "german", "title", "padded", "units"],
 )
 def test_every_way_of_saving_reads_the_same(tmp_path, text, encoding):
     assert read(tmp_path, text, encoding) == CLEAN

@@ -1,5 +1,6 @@
 """Writing cells: styles, text that stays text, and tables whose formulas name their columns."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,7 @@ _KINDS: dict[str, dict[str, Any]] = {
     "count": {"num_format": '#,##0;-#,##0;"–"', "align": "right"},
     "fit": {"num_format": '[=0]"–";[<0.001]0.00E+00;#,##0.0000', "align": "right"},
     "percent": {"num_format": "0.00%", "align": "right"},
+    "share": {"num_format": '0.00%;-0.00%;"–"', "align": "right"},
     "metric": {"num_format": "0.000%", "align": "right"},
 }
 _LINE = {"border": 1, "border_color": "#D0D5DB"}
@@ -100,6 +102,10 @@ class Page:
         else:
             self.sheet.write_number(row, column, value, style)
 
+    def fit_row(self, row: int, lines: int) -> None:
+        if lines > 1:
+            self.sheet.set_row(row, min(12 * lines + 4, 400))
+
     def at(self, row: int, column: int, last_row: int | None = None, last_column: int | None = None) -> str:
         """An absolute reference that holds on any sheet."""
         first = xl_rowcol_to_cell(row, column, True, True)
@@ -132,6 +138,7 @@ class SheetTable:
         self.page, self.fields, self.records = page, fields, records
         self._position = {field.key: position for position, field in enumerate(fields)}
         self._letter = {key: xl_col_to_name(position) for key, position in self._position.items()}
+        self._columns = {key: self.span(key, 0, records + SPARE_ROWS) for key in self._position}
         sheet = page.sheet
         sheet.freeze_panes(1, frozen_columns)
         sheet.repeat_rows(0)
@@ -153,12 +160,16 @@ class SheetTable:
                 page.colour(area, "ok", good=False, unless=True)
 
     def write(self, record: int, values: dict[str, object]) -> None:
+        lines = 1
         here = {key: f"{letter}{record + 2}" for key, letter in self._letter.items()}
         for position, field in enumerate(self.fields):
             value = values.get(field.key)
             if isinstance(value, Formula):
                 value = Formula(value.text.format_map(here), value.value)
+            elif field.kind == "prose" and isinstance(value, str):
+                lines = max(lines, lines_taken(value, field.width))
             self.page.put(record + 1, position, value, field.role, field.kind)
+        self.page.fit_row(record + 1, lines)
 
     def cell(self, key: str, record: int) -> str:
         return self.page.at(record + 1, self._position[key])
@@ -167,7 +178,7 @@ class SheetTable:
         return self.page.at(first + 1, self._position[key], last + 1, self._position[key])
 
     def column(self, key: str) -> str:
-        return self.span(key, 0, self.records + SPARE_ROWS)
+        return self._columns[key]
 
 
 def literal(text: str) -> str:
@@ -180,6 +191,11 @@ def position_in(cells: str, sought: str, present_text: str) -> str:
     if any(wildcard in present_text for wildcard in "~*?"):
         sought = f'SUBSTITUTE(SUBSTITUTE(SUBSTITUTE({sought},"~","~~"),"*","~*"),"?","~?")'
     return f"MATCH({sought},{cells},0)"
+
+
+def lines_taken(text: str, width: float) -> int:
+    """An estimate. A column's width is in digits of a larger font than the cells have."""
+    return sum(math.ceil(max(len(line), 1) / (1.15 * width)) for line in text.split("\n"))
 
 
 def fitting_width(texts: Sequence[str], least: int, most: int) -> float:

@@ -27,7 +27,7 @@ def lay_out(page: Page, rates: BaseRates) -> SheetTable:
         Field("allocate_by", "Allocate by", kind="word", width=10, choices=MEASURES),
         Field("fit", "Given permanent rate (FIT)", kind="number"),
         Field("transient_fit", "Given transient rate (FIT)", kind="number"),
-        Field("share", "Share", "result", "percent", 8),
+        Field("share", "Share", "result", "share", 8),
         Field("permanent", "Permanent rate (FIT)", "strong", "fit"),
         Field("transient", "Transient rate (FIT)", "strong", "fit"),
         Field("source", "Source", "result", "prose", width("source", 14)),

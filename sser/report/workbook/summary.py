@@ -1,6 +1,5 @@
 """The summary, which is live, and the findings, which are as of the day of writing."""
 
-import math
 from collections.abc import Iterator
 
 from xlsxwriter.utility import xl_rowcol_to_cell
@@ -10,7 +9,7 @@ from sser.fmeda.analysis import FmedaResult, GoalResult
 from sser.fmeda.metrics import ROUNDING_NOISE
 from sser.fmeda.schema import FAULT_TYPES
 from sser.report import fmeda_words as words
-from sser.report.workbook.cells import Formula, Page, SheetTable
+from sser.report.workbook.cells import Formula, Page, SheetTable, lines_taken
 from sser.report.workbook.registers import NO_TARGET
 from sser.report.workbook.worksheet import Sources
 
@@ -30,6 +29,7 @@ def write(page: Page, result: FmedaResult, sources: Sources, sheets: tuple[Sheet
         page.sheet.set_column(column, column, width)
     page.sheet.set_portrait()
     page.sheet.freeze_panes(1, 0)
+    page.sheet.set_row(0, 24)
     page.put(0, 0, f"FMEDA of {result.name}", "title")
     page.put(
         1, 0, f"Written by sser {__version__}. Yellow cells are inputs; the rest follows from them.", "plain"
@@ -48,7 +48,8 @@ def write(page: Page, result: FmedaResult, sources: Sources, sheets: tuple[Sheet
     page.put(4, 2, Formula("+".join(problems), 0), "result", "number")
     page.put(5, 0, "Warnings on the sheet Findings")
     page.put(5, 1, None)
-    page.put(5, 2, len(result.warnings) + len(result.doubts), "result", "number")
+    warnings = len(result.warnings) + len(result.doubts)
+    page.put(5, 2, warnings, "alert" if warnings else "result", "number")
     if result.doubts:
         page.put(3, 0, "A pass is in doubt: see the sheet Findings.", "alert")
     row = 7
@@ -148,8 +149,7 @@ def write_findings(page: Page, result: FmedaResult) -> None:
     for row, (kind, text) in enumerate(_findings(result), 1):
         page.put(row, 0, kind)
         page.put(row, 1, text, "result", "prose")
-        if len(text) > width:
-            page.sheet.set_row(row, min(12.5 * math.ceil(len(text) / (1.1 * width)) + 2, 400))
+        page.fit_row(row, lines_taken(text, width))
 
 
 def _findings(result: FmedaResult) -> Iterator[tuple[str, str]]:
