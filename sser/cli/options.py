@@ -145,7 +145,8 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
 
 def input_paths(netlists: tuple[str, ...], options: dict[str, Any]) -> list[str]:
     """The files that an output must not replace."""
-    return [*netlists, *options.get("liberty", ()), *filter(None, [options.get("library")])]
+    single = (options.get(name) for name in ("library", "saif", "vcd", "def_file"))
+    return [*netlists, *options.get("liberty", ()), *options.get("sdc", ()), *filter(None, single)]
 
 
 @contextmanager

@@ -4,16 +4,20 @@ from typing import Any
 
 import click
 
-from sser.cli import options
+from sser.cli import options, sequential_options
 from sser.files import check_writable
 
 
 @click.command()
 @click.argument("netlists", metavar="NETLIST...", nargs=-1, required=True)
 @options.design
+@sequential_options.files
 @options.sigma
 @options.capture
 @options.particles
+@sequential_options.workload
+@sequential_options.flip_flops
+@sequential_options.safety
 @options.sampling
 @options.json_output
 @options.csv_output
@@ -21,8 +25,9 @@ def command(netlists: tuple[str, ...], json_path: str | None, csv_path: str | No
     """Soft-error rate of a circuit, by node. Several files make one design.
 
     \b
-    Example:
+    Examples:
       sser run c432.bench --clock 800MHz --csv nodes.csv
+      sser run cpu.v --liberty cells.lib --sdc cpu.sdc --alarm 'err_*' --json cpu.json
     """
     check_writable([json_path, csv_path], options.input_paths(netlists, typed))
 

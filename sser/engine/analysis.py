@@ -1,15 +1,15 @@
 """The whole analysis, from a design to its result."""
 
 import time
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 from sser.engine import breakdown
 from sser.engine.design import Design, Paths, load_design
+from sser.engine.faults import calibrated, find_upset_rates, make_workload, with_faults
 from sser.engine.planning import half_width
 from sser.engine.result import Result
 from sser.engine.rounds import SimulatingStriker
-from sser.engine.sequential.workload import Workload
 from sser.engine.settings import Settings
 from sser.engine.target import prepare_target
 from sser.engine.transients import Progress, estimate_transients
@@ -36,7 +36,8 @@ def split_options(netlist: Paths, options: dict[str, Any]) -> tuple[Design, Sett
 def analyze_design(design: Design, settings: Settings, on_progress: Progress = lambda *_: None) -> Result:
     started = time.perf_counter()
     circuit = design.circuit
-    workload = Workload(circuit, None, settings.seed)
+    workload, upsets = make_workload(design, settings), find_upset_rates(design, settings)
+    settings = calibrated(settings, upsets)
     target = prepare_target(design, settings, workload.clock_tree)
     striker = SimulatingStriker(target, workload)
     rates = estimate_transients(striker, on_progress)
@@ -46,10 +47,11 @@ def analyze_design(design: Design, settings: Settings, on_progress: Progress = l
         warnings.append(
             "The precision that was asked for was not reached: rely on the intervals as they stand."
         )
-    return Result(
+    has_own_windows = design.has_liberty and settings.window_ps is None and bool(circuit.registers)
+    result = Result(
         circuit={"name": circuit.name, **asdict(circuit.counts), "sites": len(target.sites.signal)}
         | {"critical_path_ps": target.timing.critical_path_ps},
-        conditions=breakdown.describe_conditions(target),
+        conditions=breakdown.describe_conditions(target) | {"liberty_windows": has_own_windows},
         inputs=design.files,
         warnings=tuple(warnings),
         fit=rates.fit,
@@ -68,5 +70,7 @@ def analyze_design(design: Design, settings: Settings, on_progress: Progress = l
         endpoints=breakdown.endpoint_table(target, rates),
         nodes=nodes.sort_values("fit", ascending=False, kind="stable", ignore_index=True),
         strikes=rates.strikes,
-        seconds=time.perf_counter() - started,
+        seconds=0.0,
     )
+    result = with_faults(result, target, workload, rates, upsets, on_progress)
+    return replace(result, seconds=time.perf_counter() - started)

@@ -1,7 +1,7 @@
 """What an analysis found."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -14,7 +14,7 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
-    """Rates are in FIT, and intervals are 95% half-widths. docs/results.md explains every field and column."""
+    """Rates are in FIT, and intervals are 95% half-widths. docs/results.md explains every field."""
 
     circuit: Mapping[str, Any]
     conditions: Mapping[str, Any]
@@ -24,10 +24,13 @@ class Result:
     fit: float
     fit_ci95: float
     set_fit: float
+    set_fit_ci95: float = 0.0
     seu_fit: float
+    seu_fit_ci95: float = 0.0
     upset_fit: float
     upset_fit_ci95: float
     base_fit: float
+    base_fit_ci95: float = 0.0
     alpha_fit: float
     lower_bound: bool
     estimated: bool
@@ -35,6 +38,8 @@ class Result:
     partial: bool = False
 
     masking: Mapping[str, float]
+    flip_flops: Mapping[str, float] = field(default_factory=dict)
+    blocks: pd.DataFrame = field(default_factory=pd.DataFrame)  # the whole design first
     by_charge: pd.DataFrame
     endpoints: pd.DataFrame
     nodes: pd.DataFrame  # the weakest first

@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from typing import Any, Literal
 
 from sser.engine.draws import MAX_SOBOL_DIMENSIONS
+from sser.engine.sequential.options import SequentialOptions
 from sser.errors import InputError
 
 MAX_CHARGE_LEVELS = 64
@@ -48,7 +49,7 @@ _CHOICES = {"engine": ("simulate", "vectorless"), "method": ("qmc", "mc"), "capt
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class Settings(SequentialOptions):
     """None leaves a value to the library or the design. docs/run.md explains each one."""
 
     engine: Literal["simulate", "vectorless"] = "simulate"
@@ -79,6 +80,7 @@ class Settings:
     jobs: int | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in choices:
                 raise InputError(f"{name} must be {' or '.join(choices)}, not {getattr(self, name)!r}")

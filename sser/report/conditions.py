@@ -35,6 +35,7 @@ def condition_lines(conditions: Mapping[str, Any]) -> dict[str, str]:
     return {
         "Cells": f"{c['library']} at {c['supply_v']:g} V and {c['temperature_c']:g} °C, {variation}, {area}",
         "Capture": f"clock {format_time(c['clock_ps'])}{_CLOCK_SOURCES[c['clock_source']]}, "
-        f"a pulse must {must} a window of {format_time(c['window_ps'])}",
+        f"a pulse must {must} a window of {format_time(c['window_ps'])}"
+        + (" at an output, and a flip-flop's own setup and hold" if c.get("liberty_windows") else ""),
         "Particles": f"{constants}, {place}, {charges}, {alphas}",
     }

@@ -1,5 +1,7 @@
 """The result of `sser run`, on one screen."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from rich.console import Console
@@ -7,6 +9,7 @@ from rich.table import Table
 
 from sser.engine.planning import weak_spots
 from sser.engine.result import Result
+from sser.report import faults
 from sser.report.conditions import condition_lines
 from sser.report.output import console, table
 
@@ -26,13 +29,20 @@ def print_run(result: Result) -> None:
     )
     out.print(f"{circuit['name']}: {sizes}\n")
     out.print(headline(result), style="bold")
+    if result.flip_flops:
+        out.print(faults.sources_line(result))
     out.print(f"Counted once for each wrong endpoint: {result.upset_fit:.3e} FIT")
     if result.conditions["alpha_emissivity"]:
         out.print(f"From alpha particles: {result.alpha_fit:.3e} FIT of the transients")
     if result.set_fit > 0:
         side_by_side = Table.grid(padding=(0, 4))
-        side_by_side.add_row(_masking(result), _charges(result.by_charge))
+        side_by_side.add_row(
+            _masking("Transients", MASKING_STEPS, result.masking), _charges(result.by_charge)
+        )
         out.print("", side_by_side, sep="\n")
+    if result.flip_flops:
+        out.print("", _masking("Flip-flops", faults.DERATING_STEPS, result.flip_flops), sep="\n")
+    faults.print_fates(out, result)
     if result.fit > 0:
         out.print("", _weakest(result), sep="\n")
     out.print()
@@ -72,11 +82,11 @@ def print_footer(out: Console, lines: dict[str, str], notes: list[str]) -> None:
     out.print(grid)
 
 
-def _masking(result: Result) -> Table:
-    steps = table("Transients", "FIT", "Removed")
+def _masking(title: str, labels: Mapping[str, str], fits: Mapping[str, float]) -> Table:
+    steps = table(title, "FIT", "Removed")
     before = None
-    for key, label in MASKING_STEPS.items():
-        fit = result.masking[key]
+    for key, label in labels.items():
+        fit = fits[key]
         steps.add_row(label, f"{fit:.2e}", f"{1 - fit / before:.1%}" if before else "")
         before = fit
     return steps

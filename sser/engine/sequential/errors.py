@@ -50,13 +50,14 @@ class Effort:
     precision: float = 0.01  # of the total rate, and of the base rate for each share of it
     upsets_per_register: int | None = None  # a fixed number instead
     jobs: int = 1
+    on_progress: Callable[[int, int], None] = lambda done, total: None
 
 
 @dataclass(frozen=True, eq=False)
 class ErrorRates:
     """Each table has `base_fit` and a column for each class, all with `_ci95`."""
 
-    registers: pd.DataFrame  # also fit and upset_fit
+    registers: pd.DataFrame  # also fit, upset_fit and unmasked_fit
     transients: pd.DataFrame  # by node
     blocks: pd.DataFrame  # also name, safe_fraction and coverage; the first is the whole design
     seu_fit: Floats  # [replicate, register]: some endpoint is wrong at the next edge
@@ -64,10 +65,25 @@ class ErrorRates:
     upsets: int
     followed: int
     notes: tuple[str, ...]
+    is_precise: bool = True
+
+
+class _FirstCycle(NamedTuple):
+    """Of upsets, at the next edge."""
+
+    captured: np.ndarray
+    by_endpoint: np.ndarray
+    lost: np.ndarray
+    corrected: np.ndarray
+    unmasked: np.ndarray  # captured, or too late
+    partly_late: np.ndarray
+
+
+_COUNTS = len(_FirstCycle._fields)
 
 
 class _PoolResult(NamedTuple):
-    by_register: Floats  # [captured, counted by endpoint, lost, corrected, partly late; register]
+    by_register: Floats  # [field of _FirstCycle, register]
     upsets: Followed
     transients: Followed
     work: float
@@ -94,10 +110,12 @@ def analyze_errors(
     replicates = len(transients.fit)
     results: list[_PoolResult] = []
     pools, wanted, notes = 0, sampler.fixed_pools or 1, list(sampler.notes)
-    with Parallel(effort.jobs, prefer="threads") as parallel:
+    with Parallel(effort.jobs, prefer="threads", return_as="generator") as parallel:
         while True:
             tasks = [(r, index) for index in range(pools, wanted) for r in range(replicates)]
-            results += parallel(delayed(sampler.run)(*task) for task in tasks if sampler.tracer)
+            for result in parallel(delayed(sampler.run)(*task) for task in tasks if sampler.tracer):
+                results.append(result)
+                effort.on_progress(len(results), wanted * replicates)
             pools = wanted
             outcome, excess = sampler.summarise(results, pools)
             if excess <= 1 or sampler.fixed_pools:
@@ -108,7 +126,9 @@ def analyze_errors(
                 reached = f"{100 * excess * effort.precision:.2g}%"
                 notes.append(f"Following errors stopped at its limit of work, at a precision of {reached}.")
                 break
-    return replace(outcome, notes=(*notes, *outcome.notes))
+    return replace(
+        outcome, notes=(*notes, *outcome.notes), is_precise=excess <= 1 or bool(sampler.fixed_pools)
+    )
 
 
 class _Sampler:
@@ -123,8 +143,7 @@ class _Sampler:
     ):
         self.workload, self.rates, self.transients, self.effort = workload, rates, transients, effort
         self.registers = len(workload.circuit.registers)
-        names_nothing = not (safety.safety_outputs or safety.alarms or safety.correctors)
-        self.tracer = None if names_nothing and not self.registers else Tracer(workload, timing, safety)
+        self.tracer = Tracer(workload, timing, safety) if self.registers or safety.names_something else None
         self.notes = self.tracer.notes if self.tracer else ()
         self.per_register = min(max(UPSETS_IN_POOL // max(self.registers, 1), 1), LANES // 2)
         self.fixed_pools = 0
@@ -144,14 +163,17 @@ class _Sampler:
         random = np.random.default_rng(seed)
         begun = tracer.begin(pool)
 
-        by_register = np.zeros((5, self.registers))
+        by_register = np.zeros((_COUNTS, self.registers))
         register, weight_fit = np.zeros(0, int), np.zeros(0)
         errors = tracer.capture(begun, register, np.zeros(1, int), register)
         if self.rates is not None and self.registers:
             raw_fit, upsets = draw_upsets(begun, self.rates, self.per_register, random)
             time_ps = upsets.share_of_cycle * tracer.timing.period_ps
-            errors = tracer.upset(begun, upsets.register, upsets.lane, upsets.half, time_ps)
-            by_register = _first_cycle_counts(errors).reshape(5, self.registers, -1).mean(axis=2) * raw_fit
+            errors = untimed = tracer.upset(begun, *upsets[:3], time_ps)
+            if tracer.settings.exact_timing:
+                untimed = tracer.upset(begun, *upsets[:3], time_ps, is_timed=False)
+            counts = _first_cycle_counts(errors, untimed)
+            by_register = counts.reshape(_COUNTS, self.registers, -1).mean(axis=2) * raw_fit
             register = upsets.register
             weight_fit = (errors.arrivals.in_time > 0) * raw_fit[register] / self.per_register
 
@@ -188,26 +210,30 @@ class _Sampler:
     def summarise(self, results: list[_PoolResult], pools: int) -> tuple[ErrorRates, float]:
         """The rates so far, and the factor by which the widest interval exceeds what is asked."""
         circuit, transients, tracer = self.workload.circuit, self.transients, self.tracer
-        shape = (pools, len(transients.fit), 5, self.registers)
+        shape = (pools, len(transients.fit), _COUNTS, self.registers)
         by_register = np.reshape([r.by_register for r in results], shape) if results else np.zeros(shape)
-        seu_fit, upset_fit, lost_fit, corrected_fit, partly_late_fit = by_register.mean(axis=0).swapaxes(0, 1)
+        first = _FirstCycle(*by_register.mean(axis=0).swapaxes(0, 1))
+        seu_fit, upset_fit, partly_late_fit = first.captured, first.by_endpoint, first.partly_late
         tried = pools * len(transients.fit) * self.per_register
         block = np.array([register.block for register in circuit.registers], int)
         sources = (
-            Source(block, seu_fit, _joined([r.upsets for r in results]), lost_fit, corrected_fit, tried),
+            Source(block, seu_fit, _joined([r.upsets for r in results]), first.lost, first.corrected, tried),
             Source(transients.block, transients.fit, _joined([r.transients for r in results])),
         )
-        can_cover = tracer is not None and tracer.mechanisms.can_cover
+        can_alarm = tracer is not None and bool(tracer.mechanisms.is_alarm.any())
+        can_correct = tracer is not None and bool(len(tracer.mechanisms.boundary_net))
         upset_tally, transient_tally = (
-            Tally(source, len(circuit.block_names), can_cover) for source in sources
+            Tally(source, len(circuit.block_names), can_alarm, can_correct) for source in sources
         )
         blocks = block_table([upset_tally, transient_tally], circuit.block_names)
         registers = upset_tally.nodes()
         for name, fit in (("fit", seu_fit), ("upset_fit", upset_fit)):
             registers[name], registers[f"{name}_ci95"] = fit.mean(axis=0), half_width(fit)
 
+        registers["unmasked_fit"] = first.unmasked.mean(axis=0)
+
         notes = []
-        if can_cover and partly_late_fit.any():
+        if can_alarm and partly_late_fit.any():
             notes.append(
                 f"{100 * partly_late_fit.sum() / seu_fit.sum():.2g}% of the captured upsets are in time for "
                 "only some of their endpoints. They are followed as if they reached all, a checker "
@@ -236,13 +262,18 @@ class _Sampler:
         return outcome, float(max(widths)) / self.effort.precision
 
 
-def _first_cycle_counts(errors: Errors) -> np.ndarray:
+def _first_cycle_counts(errors: Errors, untimed: Errors) -> np.ndarray:
     effects, wrong, in_time = errors.arrivals[:3]
     is_captured, is_corrected = in_time > 0, effects >> CORRECTED & 1 == 1
-    is_partly_late = is_captured & (in_time < wrong)
-    return np.stack(
-        [is_captured, in_time, ~is_captured & ~is_corrected, ~is_captured & is_corrected, is_partly_late]
+    counts = _FirstCycle(
+        captured=is_captured,
+        by_endpoint=in_time,
+        lost=~is_captured & ~is_corrected,
+        corrected=~is_captured & is_corrected,
+        unmasked=is_captured | (untimed.arrivals.wrong > 0),
+        partly_late=is_captured & (in_time < wrong),
     )
+    return np.stack(counts)
 
 
 def _thin(

@@ -24,10 +24,6 @@ class Mechanisms:
     boundary_leaves: Mask
     notes: tuple[str, ...]
 
-    @property
-    def can_cover(self) -> bool:
-        return bool(self.is_alarm.any() or len(self.boundary_net))
-
 
 def find_mechanisms(circuit: Circuit, settings: SafetySettings) -> Mechanisms:
     def outputs(patterns: tuple[str, ...]) -> Mask:

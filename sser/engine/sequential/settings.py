@@ -62,6 +62,10 @@ class SafetySettings:
             if not self.alarms:
                 raise InputError("a time is allowed for an alarm, but no alarm output is named")
 
+    @property
+    def names_something(self) -> bool:
+        return bool(self.safety_outputs or self.alarms or self.correctors)
+
 
 def _check_cycles(cycles: int, fewest: int, what: str) -> None:
     if not fewest <= cycles <= MAX_CYCLES:

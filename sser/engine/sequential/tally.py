@@ -14,8 +14,10 @@ from scipy.special import stdtrit
 
 from sser.engine.sequential.tracer import Verdict, Visibility
 
-CLASSES = ("masked", "in_state", "at_output", "safe", "covered", "dangerous")
-MASKED, SAFE, COVERED, DANGEROUS = Visibility.MASKED, *(len(Visibility) + verdict for verdict in Verdict)
+# The first three add up to the base rate, and so do the last three. What is corrected is also covered.
+CLASSES = ("masked", "in_state", "at_output", "corrected", "safe", "covered", "dangerous")
+MASKED, CORRECTED, SAFE, COVERED, DANGEROUS = 0, 3, 4, 5, 6
+_CLASSES_OF_VERDICT = np.array([[0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1], [1, 0, 1, 0]], float)
 # A class that n samples never showed may still hold this many n-ths: the 97.5% Poisson limit for no event.
 UNSEEN = 3.69
 NORMAL_95 = 1.96
@@ -67,12 +69,12 @@ def half_width(replicates: Floats) -> Floats:
 
 
 class Tally:
-    def __init__(self, source: Source, block_count: int, can_cover: bool):
+    def __init__(self, source: Source, block_count: int, can_alarm: bool, can_correct: bool):
         self.source, self.block_count = source, block_count
         self.captured = source.captured_fit.mean(axis=0)
         nodes = len(self.captured)
         self.is_possible = np.ones(len(CLASSES))
-        self.is_possible[COVERED] = can_cover
+        self.is_possible[[CORRECTED, COVERED]] = can_correct, can_correct or can_alarm
         followed = source.followed
         if followed is None:
             self.shares = np.tile(_classes(Visibility.AT_OUTPUT, Verdict.DANGEROUS), (nodes, 1))
@@ -190,11 +192,11 @@ def _columns(base_fit: Floats, base_ci: Floats, fit: Floats, interval: Floats) -
 
 
 def _classes(visibility: np.ndarray | int, verdict: np.ndarray | int) -> Floats:
-    return np.concatenate([np.eye(len(Visibility))[visibility], np.eye(len(Verdict))[verdict]], axis=-1)
+    return np.concatenate([np.eye(len(Visibility))[visibility], _CLASSES_OF_VERDICT[verdict]], axis=-1)
 
 
 def _uncaptured(lost_fit: Floats, corrected_fit: Floats) -> Floats:
-    lost, corrected = _classes(MASKED, Verdict.SAFE), _classes(MASKED, Verdict.COVERED)
+    lost, corrected = _classes(MASKED, Verdict.SAFE), _classes(MASKED, Verdict.CORRECTED)
     return lost_fit[..., None] * lost + corrected_fit[..., None] * corrected
 
 

@@ -38,8 +38,9 @@ class Visibility(IntEnum):
 
 class Verdict(IntEnum):
     SAFE = 0
-    COVERED = 1
+    ALARMED = 1
     DANGEROUS = 2
+    CORRECTED = 3  # with no alarm
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,12 +94,20 @@ class Tracer:
         return self.workload.resume(pool, self.first_cycle)
 
     def upset(
-        self, begun: Simulator, register: np.ndarray, lane: np.ndarray, half: np.ndarray, time_ps: np.ndarray
+        self,
+        begun: Simulator,
+        register: np.ndarray,
+        lane: np.ndarray,
+        half: np.ndarray,
+        time_ps: np.ndarray,
+        is_timed: bool = True,
     ) -> Errors:
         """Flips each register at a time in the cycle, which lies in the given half of it."""
         leaves_ps = time_ps + self.timing.clock_to_q_ps[register]
         rows = self.probes.upset[half, register].astype(np.int64)
-        return self._spread(begun, Origins(lane.astype(np.int64), leaves_ps, np.arange(len(lane) + 1), rows))
+        return self._spread(
+            begun, Origins(lane.astype(np.int64), leaves_ps, np.arange(len(lane) + 1), rows), is_timed
+        )
 
     def capture(self, begun: Simulator, lane: np.ndarray, start: np.ndarray, endpoint: np.ndarray) -> Errors:
         """Makes error k's endpoints, endpoint[start[k]:start[k + 1]], take the wrong value."""
@@ -122,7 +131,7 @@ class Tracer:
         )
         verdict = np.select(
             [effects[:, ALARM], effects[:, SAFETY_OUTPUT] | effects[:, STATE], effects[:, CORRECTED]],
-            [Verdict.COVERED, Verdict.DANGEROUS, Verdict.COVERED],
+            [Verdict.ALARMED, Verdict.DANGEROUS, Verdict.CORRECTED],
             Verdict.SAFE,
         )
         return Fates(visibility.astype(np.int8), verdict.astype(np.int8), work)

@@ -27,9 +27,11 @@ Floats = NDArray[np.float64]
 class Exposure:
     """The particles, as for the logic."""
 
-    fit_per_um2: float  # F·K at the place of use
+    fit_per_um2: float  # F·K
     charge_slope_fc: float
-    relative_flux: float = 1.0  # already in `fit_per_um2`; it scales a foundry's figure
+    relative_flux: float = 1.0  # scales the neutrons, and so a foundry's figure
+    alpha_fit_per_um2: float = 0.0
+    alpha_slope_fc: float = 1.0
     site_area_um2: float | None = None
     charges_fc: Sequence[float] | None = None
 
@@ -58,19 +60,26 @@ def upset_rates(
     exposure: Exposure,
     fit_per_mbit: float | None = None,
 ) -> UpsetRates:
-    """A register whose cell has no model takes that of DFF_X1, or else the first.
+    """A register whose cell has no model takes that of DFF_X1, or else the smallest.
 
-    A foundry's figure stands for that cell in every state. Other cells keep their ratio to it.
+    A foundry's figure stands for that cell's neutron rate in every state. Other cells keep their ratio to it.
     """
     if not models:
-        raise InputError("the library has no flip-flop, and the circuit has registers")
+        raise InputError("the library has no flip-flop: characterise one along with its gates")
     if fit_per_mbit is not None and not 0 < fit_per_mbit < math.inf:
         raise InputError(f"the flip-flops' FIT/Mbit must be greater than zero, not {fit_per_mbit:g}")
-    default = DEFAULT_CELL if DEFAULT_CELL in models else next(iter(models))
+    default = (
+        DEFAULT_CELL
+        if DEFAULT_CELL in models
+        else min(models, key=lambda cell: (models[cell].area_um2, cell))
+    )
     cells = [register.cell if register.cell in models else default for register in circuit.registers]
-    fit = {cell: _fit_by_state(models[cell], exposure) for cell in {default, *cells}}
+    seen = {cell: _as_struck(models[cell], exposure) for cell in {default, *cells}}
+    fit = {
+        cell: exposure.fit_per_um2 * m.cross_section_um2(exposure.charge_slope_fc) for cell, m in seen.items()
+    }
     default_fit = float(fit[default].mean())
-    model_fit_per_mbit = default_fit * BITS_PER_MBIT / exposure.relative_flux
+    model_fit_per_mbit = default_fit * BITS_PER_MBIT
     calibration = 1.0
     notes = []
     if fit_per_mbit is not None:
@@ -87,6 +96,9 @@ def upset_rates(
             f"These cells have no critical charges of their own, and take those of {default} "
             f"({model_fit_per_mbit:.3g} FIT/Mbit): {listing(borrowing)}."
         )
+    for cell, model in seen.items():
+        alpha_fit = exposure.alpha_fit_per_um2 * model.cross_section_um2(exposure.alpha_slope_fc)
+        fit[cell] = fit[cell] * exposure.relative_flux + alpha_fit
     by_register = np.array([fit[cell] for cell in cells]).reshape(-1, 2, 2)
     is_latch = register_flags(circuit, "is_latch")
     by_register[is_latch, 1] = 0
@@ -97,7 +109,7 @@ def upset_rates(
     )
 
 
-def _fit_by_state(model: FlipFlopModel, exposure: Exposure) -> Floats:
+def _as_struck(model: FlipFlopModel, exposure: Exposure) -> FlipFlopModel:
     nodes = model.sensitive_nodes
     if exposure.site_area_um2 is not None:
         nodes = tuple(replace(node, area_um2=exposure.site_area_um2) for node in nodes)
@@ -107,8 +119,7 @@ def _fit_by_state(model: FlipFlopModel, exposure: Exposure) -> Floats:
             replace(node, critical_charge_fc=min(q for q in levels if q >= node.critical_charge_fc))
             for node in nodes
         )
-    section_um2 = replace(model, sensitive_nodes=nodes).cross_section_um2(exposure.charge_slope_fc)
-    return exposure.fit_per_um2 * section_um2
+    return replace(model, sensitive_nodes=nodes)
 
 
 def draw_upsets(

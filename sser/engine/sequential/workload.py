@@ -153,7 +153,8 @@ class Workload:
         has_resets = any(r.clear_net != NO_NET or r.preset_net != NO_NET for r in circuit.registers)
         clock_gates = int((self.clock_tree & is_real).sum())
         notes.append(
-            f"Not modelled: strikes in the clock tree ({clock_gates:,} gates here), "
+            "Not modelled: strikes in the clock tree"
+            + (f" ({clock_gates:,} gates here), " if clock_gates else ", ")
             + ("transients on asynchronous resets, " if has_resets else "")
             + "and one particle that upsets several cells."
         )

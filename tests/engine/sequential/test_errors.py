@@ -27,6 +27,7 @@ def test_a_triplicated_register_corrects_every_single_upset():
     design = whole(result)
     assert (design.base_fit, design.covered_fit, design.masked_fit) == pytest.approx((3, 3, 3))
     assert design.dangerous_fit == design.safe_fit == 0
+    assert design.corrected_fit == design.covered_fit
     assert not result.seu_fit.any()
     assert design.coverage == 1
     assert 0 < design.coverage_ci95 < 1e-3
@@ -171,7 +172,7 @@ def test_classes_add_up_to_the_base_rate_and_nodes_to_blocks(monkeypatch, thinne
     result = upsets_of(circuit, gate_ps=10.0, effort=Effort(upsets_per_register=8), cycles=5)
     assert (result.registers.followed == 0).mean() > 0.5 or not thinned
     for table in (result.registers, result.blocks):
-        for names in (CLASSES[:3], CLASSES[3:]):
+        for names in (CLASSES[:3], CLASSES[4:]):
             assert sum(table[f"{name}_fit"] for name in names).tolist() == pytest.approx(table.base_fit)
     assert len(result.blocks) > 2
     block_of = np.array([circuit.block_names[register.block] + "/" for register in circuit.registers])

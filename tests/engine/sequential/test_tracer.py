@@ -56,7 +56,7 @@ def plain_fate(tracer, pool, inputs, lane, **error):
     return (
         first_wrong,
         visibility,
-        Verdict.COVERED if alarmed else Verdict.DANGEROUS if unsafe else Verdict.SAFE,
+        Verdict.ALARMED if alarmed else Verdict.DANGEROUS if unsafe else Verdict.SAFE,
     )
 
 

@@ -10,7 +10,7 @@ from sser.errors import InputError
 from sser.library.flip_flop import SensitiveNode
 from tests.engine.sequential.designs import flip_flop, shift_register
 
-EXPOSURE = Exposure(fit_per_um2=8e-3, charge_slope_fc=10.0, relative_flux=2.0)
+EXPOSURE = Exposure(fit_per_um2=4e-3, charge_slope_fc=10.0, relative_flux=2.0)
 PLAIN = replace(flip_flop(), sensitive_nodes=tuple(SensitiveNode("n", 1, 0, d, 0.05, 20.0) for d in (0, 1)))
 HARD = replace(
     PLAIN, sensitive_nodes=tuple(replace(n, critical_charge_fc=50.0) for n in PLAIN.sensitive_nodes)
