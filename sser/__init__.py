@@ -13,6 +13,9 @@ from sser.errors import InputError
 _HOME_OF = {
     "analyze": "sser.engine.analysis",
     "Result": "sser.engine.result",
+    "base_failure_rate": "sser.fmeda.base_rates",
+    "analyze_fmeda": "sser.fmeda.analysis",
+    "write_workbook": "sser.report.workbook",
     "analyze_board": "sser.board.api",
     "place_board": "sser.board.api",
 }
