@@ -4,6 +4,7 @@ import math
 
 import click
 
+from sser.cli.fmeda import showing_progress
 from sser.files import check_writable
 
 
@@ -34,7 +35,8 @@ def command(project: str, hours: tuple[float, ...], json_path: str | None, csv_p
         raise click.UsageError("--at needs a time in hours, zero or more")
     loaded = load_project(project)
     check_writable((json_path, csv_path), loaded.files)
-    rates = base_rates(prepare(loaded))
+    with showing_progress(loaded) as update:
+        rates = base_rates(prepare(loaded, update))
     if json_path:
         output.write_json(json_path, base_rates_document(rates, hours))
     if csv_path:

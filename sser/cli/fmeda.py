@@ -1,8 +1,16 @@
 """sser fmeda"""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from typing import TYPE_CHECKING
+
 import click
 
+from sser.cli.options import announcing_compile
 from sser.files import check_writable
+
+if TYPE_CHECKING:
+    from sser.fmeda.project import Project
 
 
 @click.command("fmeda")
@@ -35,7 +43,8 @@ def command(
         raise click.UsageError("--xlsx needs a file name that ends in .xlsx")
     loaded = load_project(project)
     check_writable((xlsx_path, json_path, csv_path), loaded.files)
-    result = analyze_project(loaded)
+    with showing_progress(loaded) as update:
+        result = analyze_project(loaded, update)
     if xlsx_path:
         from sser.report.workbook import write_workbook
 
@@ -49,3 +58,12 @@ def command(
     for warning in (*result.warnings, *result.doubts):
         output.warn(warning)
     return int(check and not (result.passed and not result.doubts))
+
+
+@contextmanager
+def showing_progress(project: "Project") -> Iterator[Callable[..., None]]:
+    from sser.report.progress import progress_bar
+
+    runs_engine = any(entry.item.netlist and not entry.item.result for entry in project.elements)
+    with announcing_compile() if runs_engine else nullcontext(), progress_bar("Striking") as update:
+        yield update

@@ -27,6 +27,7 @@ from sser.fmeda.metrics import (
     targets_of,
 )
 from sser.fmeda.project import Entry, Project, some
+from sser.fmeda.run_results import Progress
 from sser.fmeda.schema import FAULT_TYPES, Goal, Pin
 from sser.fmeda.worksheet import Line, build_worksheet
 
@@ -96,13 +97,13 @@ def analyze_fmeda(project: PathLike) -> FmedaResult:
     return analyze_project(load_project(project))
 
 
-def analyze_project(project: Project) -> FmedaResult:
+def analyze_project(project: Project, on_progress: Progress = lambda *_: None) -> FmedaResult:
     if not project.goals:
         raise project.error(
             "the project has no safety goal: add a [[goal]], or use sser bfr for base rates alone"
         )
     _exposure(project)  # refused now, and not after a long analysis
-    design = prepare(project)
+    design = prepare(project, on_progress)
     return evaluate(base_rates(design), build_worksheet(design))
 
 

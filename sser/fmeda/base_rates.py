@@ -12,6 +12,7 @@ from sser.files import PathLike
 from sser.fmeda.links import Links, resolve_links
 from sser.fmeda.loading import load_project
 from sser.fmeda.project import Project, some
+from sser.fmeda.run_results import Progress
 from sser.fmeda.structure import Node, build_structure, gaps, has_transient_rate, technologies_of
 from sser.reliability import arrhenius
 from sser.reliability.iec62380 import RULE_IN_WORDS, DieRate, Hours, MixingRule, die_rate
@@ -118,7 +119,7 @@ def base_failure_rate(project: PathLike) -> BaseRates:
     return base_rates(prepare(load_project(project)))
 
 
-def prepare(project: Project) -> Design:
+def prepare(project: Project, on_progress: Progress = lambda *_: None) -> Design:
     settings = project.settings
     handbook, package = settings.iec62380, settings.package
     if not (project.elements or package or settings.mil217 or settings.arrhenius):
@@ -138,7 +139,7 @@ def prepare(project: Project) -> Design:
     if handbook and handbook.overstress and package is None:
         raise project.error("needs a [package] table, whose pins share this rate", "iec62380", "overstress")
     technologies = technologies_of(project)
-    links = resolve_links(project)
+    links = resolve_links(project, on_progress)
     nodes = build_structure(project, technologies, links)
     transistors: dict[str, float] = defaultdict(float)
     for node in nodes:

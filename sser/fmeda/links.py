@@ -12,7 +12,7 @@ from typing import Any
 from sser.files import fingerprint
 from sser.fmeda.measurement import RATES, Fingerprint, Measurement
 from sser.fmeda.project import Address, Entry, Project, some
-from sser.fmeda.run_results import Block, RunResult, analyse_netlist, read_result
+from sser.fmeda.run_results import Block, Progress, RunResult, read_result
 from sser.fmeda.schema import Element, Part
 from sser.formats.project import beside, suggestion
 
@@ -33,7 +33,7 @@ class _Analysis:
     missing: tuple[str, ...] = ()
 
 
-def resolve_links(project: Project) -> Links:
+def resolve_links(project: Project, on_progress: Progress) -> Links:
     """Each distinct analysis is run, or read, once."""
     measurements: dict[tuple[str, str, str], Measurement] = {}
     warnings: list[str] = []
@@ -45,12 +45,14 @@ def resolve_links(project: Project) -> Links:
         )
         users_of.setdefault(request, []).append((entry, owner))
     for users in users_of.values():
-        analysis = _analysis(project, users[0][1])
+        analysis = _analysis(project, users[0][1], on_progress)
         entries = [entry for entry, _ in users]
         measurements |= {entry.address.key: _measure(analysis, entry) for entry in entries}
         _refuse_overlap(analysis, entries)
         warnings += _doubts(project, analysis, entries, measurements)
-        assumptions.append(f"{analysis.name}: {analysis.result.describe()}")
+        result = analysis.result
+        conditions = f"sser {result.sser_version} analysed it with {result.conditions.describe()}."
+        assumptions.append(" ".join((f"{analysis.name}:", conditions, *result.warnings)))
     for address, recorded in project.recorded:
         measurements[address.key] = checked = _recheck(recorded)
         if checked.state != "current":
@@ -88,23 +90,25 @@ def _linked(project: Project) -> Iterator[tuple[Entry[Element], Entry[Element]]]
         raise parts[key].error('no sub-part names a block of this analysis; block = "" is the whole design')
 
 
-def _analysis(project: Project, owner: Entry[Element]) -> _Analysis:
+def _analysis(project: Project, owner: Entry[Element], on_progress: Progress) -> _Analysis:
     element = owner.item
     netlists = [beside(project.path, name) for name in element.netlist]
     for path in netlists:
         if not os.path.isfile(path):  # noqa: PTH113
             raise owner.error(f"there is no file {os.fspath(path)!r}", "netlist")
     if element.result is None:
-        result = analyse_netlist(netlists, owner, project)
-        inputs = tuple(Fingerprint(path=each.path, sha256=each.sha256) for each in result.inputs)
-        return _Analysis(result, ", ".join(element.netlist), inputs)
+        from sser.fmeda.netlist_runs import analyse_netlist  # the engine is slow to import
+
+        result = analyse_netlist(netlists, owner, project, on_progress)
+        inputs = tuple(Fingerprint(path=each.path, sha256=each.sha256) for each in result.files)
+        return _Analysis(result, " + ".join(element.netlist), inputs)
     path = beside(project.path, element.result)
     if not os.path.isfile(path):  # noqa: PTH113
         raise owner.error(f"there is no file {os.fspath(path)!r}; write it with sser run --json", "result")
     result = read_result(path)
     changed = [each for each in netlists if not any(_matches(each, known.sha256) for known in result.inputs)]
     located, missing = [], [] if result.inputs else ["its netlist"]
-    for each in result.inputs:
+    for each in result.files:
         found = next((netlist for netlist in netlists if _matches(netlist, each.sha256)), None)
         found = found or _find(each.path, [*netlists, path, Path(project.path)])
         located.append(Fingerprint(path=os.fspath(found or each.path), sha256=each.sha256))
@@ -176,7 +180,8 @@ def _measure(analysis: _Analysis, entry: Entry[Element]) -> Measurement:
         return left if left > 1e-9 * whole else 0.0
 
     figures: dict[str, Any] = {name: rest(name) for name in (*RATES, "corrected_fit", "transistors", "gates")}
-    for name in RATES:  # whatever their correlation, the half-widths of a difference at most add up
+    is_empty = excluded and not any(figures.values())
+    for name in () if is_empty else RATES:  # however they correlate, half-widths at most add up
         figures[f"{name}_ci95"] = sum(getattr(each, f"{name}_ci95") for each in (block, *excluded))
     area_um2 = rest("area_um2")
     source = analysis.name + (f", block {block.name}" if block.name else "")
@@ -210,12 +215,21 @@ def _doubts(
     measurements: dict[tuple[str, str, str], Measurement],
 ) -> Iterator[str]:
     name, result = analysis.name, analysis.result
-    yield from (f"{name}: {warning}" for warning in result.warnings)
+    if result.estimated:
+        yield f"{name}: its cell models are estimated from Liberty, and not simulated"
+    if not result.precision_met:
+        yield f"{name}: its analysis did not reach the precision that was asked for"
+    window_ms = result.conditions.alarm_window_ms or 0.0
+    limits_ms = {goal.item.id: goal.item.time_limit for goal in project.goals}
+    if late := [
+        goal for goal, limit in limits_ms.items() if limit is not None and window_ms > limit * (1 + 1e-9)
+    ]:
+        yield f"{name}: alarms later than the time limit of {some(late)} count too; set alarm_within_cycles"
     if analysis.changed:
         yield f"{name} is stale: {some(analysis.changed)} no longer matches it; run sser run again"
     if analysis.missing:
         yield f"{name} cannot be checked against {some(analysis.missing)}, which was not found"
-    flux, own_flux = result.relative_flux, project.settings.soft_errors.relative_flux
+    flux, own_flux = result.conditions.flux_factor, project.settings.soft_errors.relative_flux
     if flux is not None and not math.isclose(flux, own_flux, rel_tol=1e-6):
         yield f"{name} is used at its own relative flux of {flux:g}; the project's is {own_flux:g}"
     whole = next((block.base_fit for block in result.blocks if not block.name), 0.0)

@@ -91,7 +91,7 @@ _WARNINGS: dict[str, Callable[[Line], object]] = {
     ),
     "the row claims more coverage than the register of mechanisms": _exceeds_register,
     "the row claims more than the analysis measured": _exceeds_measurement,
-    "the measured coverage, which is used, is below the register's": _falls_short_of_register,
+    "measured coverage is below the register's, which permanent rows still use": _falls_short_of_register,
     "a mechanism has no effect, as the row is not flagged single-point": lambda line: (
         line.mechanisms and not line.single_point
     ),

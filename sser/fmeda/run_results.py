@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
 
@@ -9,12 +10,14 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from sser.errors import InputError
 from sser.files import read_text
-from sser.fmeda.project import Entry, Project
-from sser.fmeda.schema import Element
-from sser.formats.project import NonNegative, explain
+from sser.formats.project import NonNegative, Positive, explain
 from sser.reliability.package import Fit
+from sser.units import format_time
 
 NEWEST_FORMAT_VERSION = 1
+_BUILT_IN = "built-in "  # how the name of an input starts if it is no file of the user's
+
+Progress = Callable[[int, int, str], None]
 
 
 class _Lenient(BaseModel):
@@ -51,65 +54,77 @@ class Block(_Lenient):
         return self
 
 
+class Conditions(_Lenient):
+    library: str = "unnamed"
+    clock_ps: Positive | None = None
+    flux_factor: NonNegative | None = None
+    sigma: NonNegative | None = None
+    cycles: int | None = None
+    alarms: tuple[str, ...] = ()
+    alarm_within_cycles: int | None = None
+    seed: int | None = None
+
+    @property
+    def alarm_window_ms(self) -> float | None:
+        """How late an alarm could come and still count as coverage."""
+        cycles = self.cycles if self.alarm_within_cycles is None else self.alarm_within_cycles
+        return cycles * self.clock_ps * 1e-9 if self.alarms and cycles and self.clock_ps else None
+
+    def describe(self) -> str:
+        parts = (
+            f"{self.library} cells",
+            self.clock_ps and f"a clock of {format_time(self.clock_ps)}",
+            self.sigma is not None and f"{self.sigma * 100:g}% variation",
+            self.flux_factor is not None and f"{self.flux_factor:.4g} × the flux of New York",
+            self.cycles is not None and f"errors followed for {self.cycles:,} cycles",
+            self.alarm_within_cycles is not None
+            and f"alarms due within {self.alarm_within_cycles:,} of them",
+            self.seed is not None and f"seed {self.seed}",
+        )
+        return ", ".join(part for part in parts if isinstance(part, str))
+
+
 class RunResult(_Lenient):
     sser_version: str = ""
-    conditions: dict[str, Any] = Field(default_factory=dict)
+    conditions: Conditions = Conditions()
     inputs: tuple[Input, ...] = ()
     warnings: tuple[str, ...] = ()
+    estimated: bool = False
+    precision_met: bool = True
     blocks: tuple[Block, ...] = Field(min_length=1)
 
     @property
-    def relative_flux(self) -> float | None:
-        flux = self.conditions.get("relative_flux")
-        return float(flux) if isinstance(flux, int | float) else None
-
-    def describe(self) -> str:
-        stated = (
-            f"{key} {_short(value)}" for key, value in self.conditions.items() if value not in (None, [], {})
-        )
-        return f"analysed by sser {self.sser_version} with {', '.join(stated) or 'no stated conditions'}"
-
-
-def _short(value: object) -> str:
-    text = f"{value:g}" if isinstance(value, float) else str(value)
-    return text if len(text) <= 80 else f"{text[:77]}..."
+    def files(self) -> list[Input]:
+        return [each for each in self.inputs if not each.path.startswith(_BUILT_IN)]
 
 
 def read_result(path: Path) -> RunResult:
     try:
-        document = json.loads(read_text(path))
+        return usable_result(json.loads(read_text(path)))
+    except InputError as error:
+        raise InputError(error.cause, path, error.line) from None
     except json.JSONDecodeError as error:
         raise InputError(f"not valid JSON: {error.msg}", path, error.lineno) from None
-    except RecursionError:
-        raise InputError("not a result of sser run: it nests too deeply", path) from None
-    try:
-        return _checked(document)
-    except ValueError as error:
-        raise InputError(str(error), path) from None
+    except (RecursionError, ValueError):
+        raise InputError(
+            "not a result of sser run: it nests too deeply, or has a huge number", path
+        ) from None
 
 
-def analyse_netlist(netlists: list[Path], owner: Entry[Element], project: Project) -> RunResult:
-    raise NotImplementedError
-
-
-def _checked(document: Any) -> RunResult:
+def usable_result(document: Any) -> RunResult:
     if not isinstance(document, dict) or type(document.get("format_version")) is not int:
-        raise ValueError("not a result of sser run: it has no format_version")
-    if document["format_version"] > NEWEST_FORMAT_VERSION:
-        raise ValueError(
-            f"format version {document['format_version']} is newer than this sser reads; upgrade sser"
-        )
-    conditions = document.get("conditions")
-    if document.get("lower_bound") or (isinstance(conditions, dict) and conditions.get("charges_fc")):
-        raise ValueError(
+        raise InputError("not a result of sser run: it has no format_version")
+    if (version := document["format_version"]) > NEWEST_FORMAT_VERSION:
+        raise InputError(f"format version {version} is newer than this sser reads; upgrade sser")
+    if document.get("partial"):
+        raise InputError("the result is partial: its analysis was stopped early; run it to the end")
+    if document.get("lower_bound"):
+        raise InputError(
             "the result covers fixed charges only, so it is a lower bound; run without --charges"
         )
-    if document.get("partial"):
-        raise ValueError("the result is partial: its analysis was stopped early; run it to the end")
     try:
         return RunResult.model_validate(document)
     except ValidationError as invalid:
         cause, keys = explain(invalid, RunResult, document)
-        raise ValueError(
-            f"not a usable result of sser run: {'.'.join(map(str, keys)) or 'top level'}: {cause}"
-        ) from None
+        place = ".".join(map(str, keys)) or "top level"
+        raise InputError(f"not a usable result of sser run: {place}: {cause}") from None

@@ -1,5 +1,6 @@
 """An FMEDA on the terminal."""
 
+import textwrap
 from collections.abc import Sequence
 
 from rich.console import Console
@@ -30,8 +31,15 @@ def print_fmeda(console: Console, result: FmedaResult, ranked_rows: int) -> None
 
 def print_assumptions(console: Console, assumptions: Sequence[str]) -> None:
     console.print("\nAssumptions", style="bold")
-    for assumption in assumptions:
-        console.print(f"- {assumption}")
+    _print_list(console, assumptions)
+
+
+def _print_list(console: Console, items: Sequence[str]) -> None:
+    for item in items:
+        lines = textwrap.wrap(
+            item, max(console.width, 20), initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
+        )
+        console.print("\n".join(lines), soft_wrap=True)
 
 
 def print_analyses(console: Console, result: FmedaResult) -> None:
@@ -40,12 +48,11 @@ def print_analyses(console: Console, result: FmedaResult) -> None:
     ]
     if not linked:
         return
-    headers = ("Element", "Source", "Transistors", "Base FIT", "Safe", "Coverage", "Dangerous FIT")
-    rows = table(*headers, left=2, title="Measured by soft-error analysis")
+    headers = ("Element", "Transistors", "Base FIT", "Safe", "Coverage", "Dangerous FIT")
+    rows = table(*headers, title="Measured by soft-error analysis")
     for address, measured in linked:
         rows.add_row(
             str(address),
-            measured.source + ("" if measured.state == "current" else f" ({measured.state.upper()})"),
             "" if measured.transistors is None else f"{measured.transistors:,.0f}",
             words.rate(measured.base_fit),
             words.percent(measured.safe_fraction),
@@ -54,6 +61,9 @@ def print_analyses(console: Console, result: FmedaResult) -> None:
         )
     console.print()
     console.print(rows)
+    for address, measured in linked:
+        state = "" if measured.state == "current" else f" ({measured.state.upper()})"
+        console.print(f"{address}: {measured.source}{state}", style="red" if state else "dim")
 
 
 def _print_goal(console: Console, result: FmedaResult, goal: GoalResult, ranked_rows: int) -> None:
@@ -105,8 +115,7 @@ def _print_goal(console: Console, result: FmedaResult, goal: GoalResult, ranked_
             _print_ranking(console, result, goal, name, ranked_rows, latent=True)
         if remedies := list(words.remedies(result, goal, name)):
             console.print(f"\nTo meet the targets for {name} faults", style="bold")
-            for remedy in remedies:
-                console.print(f"- {remedy}")
+            _print_list(console, remedies)
 
 
 def _print_ranking(

@@ -37,9 +37,8 @@ def metric(goal: GoalResult, fault_type: str, name: str) -> str:
     value, width = getattr(metrics, name), getattr(metrics, f"{name}_ci95")
     if name == "pmhf_fit":
         return rate(value) + (f" ± {width:.2g}" if width > ROUNDING_NOISE * value else "")
-    return percent(value, getattr(goal.targets, name, None)) + (
-        f" ± {width * 100:.2g}" if width > 1e-9 else ""
-    )
+    interval = f" ± {max(width * 100, 1e-4):.2g}%" if width > ROUNDING_NOISE else ""
+    return percent(value, getattr(goal.targets, name, None)) + interval
 
 
 def verdict(goal: GoalResult) -> str:

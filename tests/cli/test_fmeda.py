@@ -22,7 +22,7 @@ def test_check_exits_with_1_on_a_miss_and_says_what_would_help(cli, tmp_path):
     assert (
         "FAIL for ASIL D: misses the target for permanent SPFM, permanent LFM; it meets ASIL B" in outcome.out
     )
-    assert "Then raise the latent coverage of 1 permanent row to" in outcome.out
+    assert "Raise the coverage of 3 permanent rows to 98.95%" in outcome.out
 
 
 def test_check_does_not_accept_a_pass_that_is_in_doubt(cli, tmp_path):

@@ -65,6 +65,19 @@ def test_a_claim_beyond_the_measurement_is_flagged(tmp_path):
     assert "the row claims more than the analysis measured (Core: flip)" in result.warnings
 
 
+def test_what_weakens_an_analysis_is_flagged(tmp_path):
+    slow = {"alarms": ["error"], "clock_ps": 1e10, "cycles": 100, "flux_factor": 300}
+    save_result(tmp_path, block("", 1, 1, 0), conditions=slow, estimated=True, precision_met=False)
+    warnings = " ".join(analyse(tmp_path, LINKED).warnings)
+    for words in (
+        "estimated from Liberty",
+        "did not reach",
+        "later than the time limit of SG1",
+        "flux of 300",
+    ):
+        assert words in warnings
+
+
 def test_a_result_that_no_longer_matches_its_netlist_is_flagged(tmp_path):
     netlist = save_result(tmp_path, *BLOCKS)
 
