@@ -11,16 +11,17 @@ is one copy of the logic.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from sser.engine.compiled import kernel
 from sser.engine.sequential.cones import (
     fanin_cone,
     fanout_cone,
     register_flags,
     register_nets,
 )
+from sser.engine.sequential.ordering import order_rows, reuse_rows
 from sser.engine.sequential.symbolic import Layout, SymbolicCircuit, Times, literals_of_rows
 from sser.engine.sequential.templates import FALSE, TRUE
 from sser.netlist.circuit import NO_NET, Circuit, Indices
@@ -73,6 +74,10 @@ class Cycle:
     probes: Probes | None
     may_not_settle: bool
 
+    @cached_property
+    def program(self) -> tuple[Indices, Indices]:
+        return reuse_rows(self.operands, self.layout.muxes, self.next_state)
+
 
 def unroll(
     circuit: Circuit, roles: InputRoles, watched: np.ndarray | None = None, timing: Timing | None = None
@@ -103,7 +108,7 @@ def unroll(
     kept |= {"next_state": events.state, "loads": symbols.either(first_loads, second_loads)}
 
     upsets = np.stack([first_upsets, second_upsets])
-    new_row, old_row = _sweep(symbols, [events.state, *kept.values(), *([upsets] if timing else [])])
+    new_row, old_row = order_rows(symbols, [events.state, *kept.values(), *([upsets] if timing else [])])
 
     def renumbered(literals: np.ndarray) -> Indices:
         return 2 * new_row[literals >> 1] | literals & 1
@@ -126,42 +131,6 @@ def unroll(
         may_not_settle=events.may_not_settle,
         **{name: renumbered(literals) for name, literals in kept.items()},
     )
-
-
-def _sweep(symbols: SymbolicCircuit, wanted: list[np.ndarray]) -> tuple[Indices, Indices]:
-    """Each row's new number (0 if nothing wants it), and the rows that stay, in their new order."""
-    new_row = np.zeros(symbols.row_count, np.int32)
-    roots = np.concatenate([literals.ravel() for literals in wanted]).astype(np.int32) >> 1
-    count = _number_depth_first(
-        symbols.operands, symbols.layout.muxes, roots, new_row, np.empty_like(new_row)
-    )
-    old_row = np.zeros(count, np.int32)
-    old_row[new_row[new_row > 0]] = np.flatnonzero(new_row)
-    return new_row, old_row
-
-
-@kernel
-def _number_depth_first(
-    operands: Indices, sources: int, roots: Indices, new_row: Indices, stack: Indices
-) -> int:
-    """A row then comes soon after those that it reads, so a large circuit is simulated from the cache."""
-    for row in range(sources):
-        new_row[row] = row
-    count = sources
-    for root in roots:
-        stack[0], depth = root, 1 if root and not new_row[root] else 0
-        while depth:
-            row = stack[depth - 1]
-            for pin in range(3):
-                operand = operands[row, pin] >> 1
-                if operand and not new_row[operand]:
-                    stack[depth] = operand
-                    depth += 1
-                    break
-            else:
-                new_row[row] = count
-                count, depth = count + 1, depth - 1
-    return count
 
 
 class _Events:

@@ -65,29 +65,37 @@ class Simulator:
     def evaluate(self) -> None:
         _evaluate(self.values, self.cycle.operands, self.cycle.layout.muxes)
 
-    def advance(self, cycles_left: Integers | None = None) -> None:
-        """Takes the next state, in the lanes that have cycles left."""
-        left = np.ones(LANES, np.int64) if cycles_left is None else cycles_left
-        _advance(
-            self.values, self.cycle.layout, self.cycle.next_state, self._next_state, self.cycle_number, left
-        )
+    def advance(self) -> None:
+        cycle, every_lane = self.cycle, np.ones(LANES, np.int64)
+        _advance(self.values, cycle.layout, cycle.next_state, self._next_state, self.cycle_number, every_lane)
 
     def run(self, cycles: Integers | int) -> None:
-        """Each lane may have its own number of cycles."""
+        """Each lane may have its own number of cycles. Only the state can be read afterwards."""
         cycles_left = np.zeros(LANES, np.int64) + cycles
+        layout, (steps, next_state) = self.cycle.layout, self.cycle.program
         for _ in range(cycles_left.max()):
             self.draw_inputs()
-            self.evaluate()
-            self.advance(cycles_left)
+            _evaluate_in_place(self.values, steps)
+            _advance(self.values, layout, next_state, self._next_state, self.cycle_number, cycles_left)
+
+
+@inlined
+def _write_mux(values: Rows, row: int, a: int, b: int, c: int) -> None:
+    select = load(values, a >> 1) ^ spread(a)
+    if_one, if_zero = load(values, b >> 1) ^ spread(b), load(values, c >> 1) ^ spread(c)
+    store(values, row, if_zero ^ select & (if_one ^ if_zero))
 
 
 @kernel
 def _evaluate(values: Rows, operands: Indices, first_mux: int) -> None:
     for row in range(first_mux, len(operands)):
-        a, b, c = operands[row, 0], operands[row, 1], operands[row, 2]
-        select = load(values, a >> 1) ^ spread(a)
-        if_one, if_zero = load(values, b >> 1) ^ spread(b), load(values, c >> 1) ^ spread(c)
-        store(values, row, if_zero ^ select & (if_one ^ if_zero))
+        _write_mux(values, row, operands[row, 0], operands[row, 1], operands[row, 2])
+
+
+@kernel
+def _evaluate_in_place(values: Rows, steps: Indices) -> None:
+    for step in range(len(steps)):
+        _write_mux(values, steps[step, 3], steps[step, 0], steps[step, 1], steps[step, 2])
 
 
 @kernel

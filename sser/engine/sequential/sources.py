@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from sser.engine.sequential.cones import register_nets
 from sser.engine.sequential.inputs import plan_inputs
 from sser.engine.sequential.names import listing
 from sser.engine.sequential.settings import UNKNOWN, InputActivity, WorkloadSettings
+from sser.engine.sequential.symbolic import SymbolicCircuit, literals_of_rows
 from sser.errors import InputError
 from sser.formats.activity import Activity
 from sser.formats.sdc import Constraints
@@ -23,12 +25,26 @@ def with_constraints(
     periods_ps: dict[str, float] = {}
     for clock in sorted(constraints.clocks, key=lambda clock: -clock.period_ps):
         periods_ps |= {names[net]: clock.period_ps for net in clock.nets if net in inputs}
-    constants = {names[net]: float(value) for net, value in constraints.constants.items() if net in inputs}
-    notes = settings.notes
-    if inner := [names[net] for net in constraints.constants if net not in inputs]:
-        notes += (f"Case analysis is applied to inputs only, and so not to {listing(inner)}.",)
+    constants, inner, notes = {}, [], settings.notes
+    literal = _literals_of_inputs(circuit) if constraints.constants else np.zeros(0, int)
+    for net, value in constraints.constants.items():
+        if 1 <= (row := int(literal[net]) >> 1) <= len(circuit.inputs):
+            constants[names[circuit.inputs[row - 1]]] = float(value ^ literal[net] & 1)
+        else:
+            inner.append(names[net])
+    if inner:
+        notes += (f"Case analysis holds only inputs and their buffers, and so not {listing(inner)}.",)
     probabilities = constants | dict(settings.probabilities)
     return replace(settings, clock_periods_ps=periods_ps, probabilities=probabilities, notes=notes)
+
+
+def _literals_of_inputs(circuit: Circuit) -> np.ndarray:
+    """By net. Behind buffers and inverters, it is still that of the input."""
+    symbols, states = SymbolicCircuit(circuit), register_nets(circuit, "state_net")
+    symbols.drive(circuit.inputs, literals_of_rows(symbols.layout.inputs, len(circuit.inputs)))
+    symbols.drive(states, literals_of_rows(symbols.layout.registers, len(states)))
+    symbols.propagate(symbols.all_gates)
+    return symbols.literal
 
 
 def with_activity(

@@ -151,6 +151,18 @@ def test_one_edge_costs_one_copy_of_the_logic():
     assert len(cycle.operands) - cycle.layout.muxes <= 200
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_running_in_reused_rows_gives_the_same_states(seed):
+    workload = Workload(clocked_circuit(seed))
+    quick, full = (workload.resume(workload.sample(0), workload.cycle) for _ in range(2))
+    quick.run(20)
+    for _ in range(20):
+        full.draw_inputs()
+        full.evaluate()
+        full.advance()
+    assert (quick.state == full.state).all()
+
+
 def test_a_very_deep_circuit():
     assert simulate(chain(100_001), set(), np.array([[False], [True]])).tolist() == [[True], [False]]
 

@@ -26,15 +26,17 @@ def gcd(data):
 
 def test_clocks_and_case_analysis(tmp_path):
     registers = [("q", "d", {"clock": "p"}), ("r", "q", {"clock": "s"})]
-    circuit = design("p s a b c", [("d", Op.XOR, "a b c")], registers)
+    circuit = design("p s a b c", [("n", Op.NOT, "a"), ("d", Op.XOR, "n b c")], registers)
     (tmp_path / "a.sdc").write_text(
         "create_clock -period 2 [get_ports p]\ncreate_clock -period 8 [get_ports s]\n"
-        "set_case_analysis 1 [get_ports a]\nset_case_analysis 1 [get_ports b]\n"
+        "set_case_analysis 0 [get_nets n]\nset_case_analysis 1 [get_ports b]\n"
+        "set_case_analysis 1 [get_nets d]\n"
     )
     own = WorkloadSettings(probabilities={"*": 0.25, "b": 0})
     workload = Workload(circuit, with_constraints(own, circuit, read_sdc([tmp_path / "a.sdc"], circuit)))
     assert workload.input_probability.tolist() == [0, 0, 1, 0, 0.25]
-    assert "s (one pulse in 4 cycles)" in workload.notes[0]
+    assert "s (one pulse in 4 cycles)" in workload.notes[1]
+    assert workload.notes[0].endswith("and so not d.")
 
 
 def test_a_real_waveform_agrees_with_the_netlist_in_every_cycle(gcd):
