@@ -69,6 +69,7 @@ from sser.library.conditions import Process
     help="Keep finished runs here, to build on later.  [default: FILE.work, until done]",
 )
 @quantities.jobs_option
+@quantities.scheduler_option
 def command(
     cell_files: tuple[str, ...],
     cards: tuple[str, ...],
@@ -80,6 +81,7 @@ def command(
     seed: int,
     work: str | None,
     jobs: int | None,
+    scheduler: str | None,
     **process: float,
 ) -> None:
     """Build a cell library by running ngspice on SPICE or CDL subcircuits.
@@ -114,7 +116,7 @@ def command(
     )
     folder = Path(work or f"{output}.work")
     with progress_bar("ngspice") as update:
-        library = characterize(recipe, folder, jobs or cpu_count(), update)
+        library = characterize(recipe, folder, jobs or cpu_count(), update, scheduler)
     write_library(library, output)
     print_library(read_library(output))
     if work is None:

@@ -42,6 +42,9 @@ voltage_v = _in_units("voltage", {"": 1.0, "V": 1.0, "mV": 1e-3})
 temperature_c = _in_units("temperature", {"": 1.0, "C": 1.0, "°C": 1.0})
 number = _in_units("number", {"": 1.0})
 
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, such as tcp://HOST:8786."
+)
 jobs_option = click.option(
     "--jobs",
     type=click.IntRange(1, 4096),

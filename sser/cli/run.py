@@ -4,8 +4,10 @@ from typing import Any
 
 import click
 
-from sser.cli import options, sequential_options
+from sser.cli import options, quantities, sequential_options
 from sser.files import check_writable
+
+INTERRUPTED = 130
 
 
 @click.command()
@@ -19,6 +21,8 @@ from sser.files import check_writable
 @sequential_options.flip_flops
 @sequential_options.safety
 @options.sampling
+@quantities.scheduler_option
+@click.option("--checkpoint", metavar="FILE", help="Keep the work so far here, and resume from it.")
 @options.json_output
 @options.csv_output
 def command(netlists: tuple[str, ...], json_path: str | None, csv_path: str | None, **typed: Any) -> int:
@@ -29,15 +33,23 @@ def command(netlists: tuple[str, ...], json_path: str | None, csv_path: str | No
       sser run c432.bench --clock 800MHz --csv nodes.csv
       sser run cpu.v --liberty cells.lib --sdc cpu.sdc --alarm 'err_*' --json cpu.json
     """
-    check_writable([json_path, csv_path], options.input_paths(netlists, typed))
+    check_writable([json_path, csv_path, typed["checkpoint"]], options.input_paths(netlists, typed))
 
     from sser.engine.analysis import analyze_design, split_options
+    from sser.engine.runner import Interrupted
     from sser.report.output import STANDARD_OUTPUT, warn, write_csv, write_json
     from sser.report.progress import progress_bar
     from sser.report.run import print_run
 
-    with options.announcing_compile(), progress_bar("Striking") as update:
-        result = analyze_design(*split_options(netlists, options.given(typed)), update)
+    try:
+        with options.announcing_compile(), progress_bar("Striking") as update:
+            result = analyze_design(*split_options(netlists, options.given(typed)), update)
+        status = 0 if result.precision_met else 1
+    except KeyboardInterrupt as stop:
+        if not isinstance(stop, Interrupted) or stop.result is None:
+            click.echo("sser: interrupted before there was an estimate; no report is written", err=True)
+            return INTERRUPTED
+        result, status = stop.result, INTERRUPTED
     if json_path:
         write_json(json_path, result.to_dict())
     if csv_path:
@@ -47,4 +59,4 @@ def command(netlists: tuple[str, ...], json_path: str | None, csv_path: str | No
             warn(warning)
     else:
         print_run(result)
-    return 0 if result.precision_met else 1
+    return status

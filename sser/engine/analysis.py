@@ -7,9 +7,12 @@ from typing import Any
 from sser.engine import breakdown
 from sser.engine.design import Design, Paths, load_design
 from sser.engine.faults import calibrated, find_upset_rates, make_workload, with_faults
+from sser.engine.identity import open_checkpoint
 from sser.engine.planning import half_width
 from sser.engine.result import Result
 from sser.engine.rounds import SimulatingStriker
+from sser.engine.runner import Interrupted, Runner
+from sser.engine.sequential.workload import Workload
 from sser.engine.settings import Settings
 from sser.engine.target import prepare_target
 from sser.engine.transients import Progress, estimate_transients
@@ -34,16 +37,31 @@ def split_options(netlist: Paths, options: dict[str, Any]) -> tuple[Design, Sett
 
 
 def analyze_design(design: Design, settings: Settings, on_progress: Progress = lambda *_: None) -> Result:
+    """Ctrl-C raises `Interrupted`, a KeyboardInterrupt whose `result` is the estimate so far, or None."""
     started = time.perf_counter()
-    circuit = design.circuit
-    workload, upsets = make_workload(design, settings), find_upset_rates(design, settings)
+    workload = make_workload(design, settings)
+    with Runner(settings.jobs, settings.scheduler, open_checkpoint(design, settings, workload)) as runner:
+        result = _analyze(design, settings, workload, runner, on_progress)
+        result = replace(result, seconds=time.perf_counter() - started)
+        if result.partial:
+            note = "The run was interrupted: these are the estimates so far, with their wider intervals."
+            result = replace(result, warnings=(note, *result.warnings))
+        if runner.was_interrupted:
+            raise Interrupted(result)
+    return result
+
+
+def _analyze(
+    design: Design, settings: Settings, workload: Workload, runner: Runner, on_progress: Progress
+) -> Result:
+    circuit, upsets = design.circuit, find_upset_rates(design, settings)
     settings = calibrated(settings, upsets)
     target = prepare_target(design, settings, workload.clock_tree)
     striker = SimulatingStriker(target, workload)
-    rates = estimate_transients(striker, on_progress)
+    rates = estimate_transients(striker, on_progress, runner)
     nodes = breakdown.node_table(target, rates)
     warnings = [*design.notes, *target.notes, *workload.notes]
-    if not rates.is_precise:
+    if not rates.is_precise and not rates.is_partial:
         warnings.append(
             "The precision that was asked for was not reached: rely on the intervals as they stand."
         )
@@ -72,5 +90,4 @@ def analyze_design(design: Design, settings: Settings, on_progress: Progress = l
         strikes=rates.strikes,
         seconds=0.0,
     )
-    result = with_faults(result, target, workload, rates, upsets, on_progress)
-    return replace(result, seconds=time.perf_counter() - started)
+    return with_faults(result, target, workload, rates, upsets, on_progress, runner)

@@ -10,6 +10,7 @@ from sser.engine.lanes import LANES, Rows, count_ones
 from sser.engine.planning import half_width
 from sser.engine.pools import unmasked_vectors
 from sser.engine.rounds import Floats, SimulatingStriker
+from sser.engine.settings import WITHOUT_EFFECT
 from sser.engine.target import Target
 from sser.engine.transients import TransientRates
 from sser.library.templates import Template
@@ -123,7 +124,7 @@ def describe_conditions(target: Target) -> dict[str, Any]:
         "strike_fall_ps": library.process.strike_fall_ps,
         "strike_rise_ps": library.process.strike_rise_ps,
     }
-    return {name: value for name, value in vars(settings).items() if name != "jobs"} | resolved
+    return {name: value for name, value in vars(settings).items() if name not in WITHOUT_EFFECT} | resolved
 
 
 def _unseen_bounds(target: Target, rates: TransientRates) -> Floats:

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import cpu_count
 
 from sser.engine.design import Design
 from sser.engine.planning import half_width
 from sser.engine.result import Result
-from sser.engine.rounds import SimulatingStriker
+from sser.engine.rounds import SimulatingStriker, using
+from sser.engine.runner import Runner
+from sser.engine.sequential.collected import regrouped
 from sser.engine.sequential.errors import Effort, ErrorRates, Transients, analyze_errors, timing_of
 from sser.engine.sequential.mechanisms import find_mechanisms
 from sser.engine.sequential.tally import UNSEEN, Ancestry
@@ -20,6 +21,7 @@ from sser.engine.sequential.workload import Workload
 from sser.engine.settings import Settings
 from sser.engine.target import DEFAULT_CLOCK_PS, Target, make_spectrum
 from sser.engine.transients import Progress, TransientRates
+from sser.library.storage import default_library
 
 
 def make_workload(design: Design, settings: Settings) -> Workload:
@@ -50,7 +52,12 @@ def find_upset_rates(design: Design, settings: Settings) -> UpsetRates | None:
         site_area_um2=settings.site_area_um2,
         charges_fc=settings.charges_fc,
     )
-    return upset_rates(design.circuit, design.library.flip_flops, exposure, settings.ff_fit_per_mbit)
+    models = design.library.flip_flops or default_library().flip_flops
+    rates = upset_rates(design.circuit, models, exposure, settings.ff_fit_per_mbit)
+    if design.library.flip_flops:
+        return rates
+    note = f"{design.library.name} has no flip-flop, so that of {default_library().name} stands in."
+    return replace(rates, notes=(note, *rates.notes))
 
 
 def calibrated(settings: Settings, upsets: UpsetRates | None) -> Settings:
@@ -67,23 +74,26 @@ def with_faults(
     transients: TransientRates,
     upsets: UpsetRates | None,
     on_progress: Progress = lambda *_: None,
+    runner: Runner | None = None,
 ) -> Result:
     """`result` holds the transients alone."""
     circuit, settings = workload.circuit, target.settings
     safety = settings.safety_settings()
     captures = partial(SimulatingStriker(target, workload).captures, transients.counted.sites["fit"])
-    errors = analyze_errors(
-        workload,
-        upsets,
-        timing_of(upsets, target.windows.period_ps, target.timing.gate_delays_ps(target.mapped)),
-        Transients(transients.node_fit, circuit.gate_block[target.node_gate], captures),
-        safety,
-        Effort(
-            settings.precision,
-            settings.samples,
-            settings.jobs or cpu_count(),
-            lambda done, total: on_progress(done, total, "following errors"),
-        ),
+    with using(runner, target) as runner:
+        errors = analyze_errors(
+            workload,
+            upsets,
+            timing_of(upsets, target.windows.period_ps, target.timing.gate_delays_ps(target.mapped)),
+            Transients(transients.node_fit, circuit.gate_block[target.node_gate], captures),
+            safety,
+            Effort(settings.precision, settings.samples, runner.jobs, on_progress, runner),
+        )
+    replicates = len(errors.seu_fit)  # fewer after an interruption
+    transients = replace(
+        transients,
+        node_fit=regrouped(transients.node_fit, replicates),
+        counted=replace(transients.counted, upset_fit=regrouped(transients.counted.upset_fit, replicates)),
     )
     whole = errors.blocks.iloc[0]
     notes = [*(upsets.notes if upsets else ()), *errors.notes]
@@ -94,6 +104,7 @@ def with_faults(
         conditions={**result.conditions, **_workload_conditions(workload)},
         warnings=(*result.warnings, *notes),
         precision_met=result.precision_met and errors.is_precise,
+        partial=transients.is_partial or errors.is_partial,
         set_fit_ci95=result.fit_ci95,
         base_fit=float(whole["base_fit"]),
         base_fit_ci95=float(whole["base_fit_ci95"]) or result.fit_ci95,

@@ -1,17 +1,21 @@
-"""One round of strikes: independent replicates, each over several pools of vectors, shared among the cores."""
+"""One round of strikes: independent replicates, each over several pools of vectors, split into tasks."""
 
 import threading
-from collections.abc import Callable
-from dataclasses import dataclass
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
-from joblib import Parallel, cpu_count, delayed
 from numpy.typing import NDArray
 
 from sser.engine.capture import new_spans
+from sser.engine.checkpoint import Arrays, Checkpoint
 from sser.engine.draws import Points, make_points
 from sser.engine.pools import Vectors, VectorSource, fill_pool, new_pool, stream
+from sser.engine.runner import Runner
 from sser.engine.sequential.errors import Captures
 from sser.engine.sequential.workload import Workload
 from sser.engine.strikes import (
@@ -30,6 +34,7 @@ from sser.engine.target import Target
 from sser.engine.waves import new_waves
 
 POOLS_IN_TASK = 16
+LEAST_REPLICATES = 4  # for an estimate from a round that is under way
 _VISITS_IN_CALL = 2_000_000  # the kernel returns this often, so that a run can be stopped
 
 Floats = NDArray[np.float64]
@@ -64,10 +69,15 @@ class Round:
     alpha_fit: float
     by_charge: Floats
     by_endpoint: Floats
+    share: float = 1.0  # of the plan's pools, in a round that is under way
+
+    @property
+    def site_strikes(self) -> NDArray[np.int64]:
+        return (self.plan.strikes * self.share).astype(np.int64)
 
 
 class Striker(Protocol):
-    """An engine: it estimates each site's rate from one task's strikes."""
+    """An engine: it estimates each site's rate from one task's strikes. It is pickled for a cluster."""
 
     target: Target
 
@@ -87,6 +97,8 @@ class SimulatingStriker:
         )
         tally, log = new_tally(self.target, len(batch.sites)), _new_log(0, 0)
         for index in pools:
+            if stop.is_set():
+                break
             pool = self.pool(self.vectors.sample(replicate, plan.first_pool + index))
             entry = 0
             while entry < len(batch.sites) and not stop.is_set():
@@ -167,32 +179,106 @@ def new_tally(target: Target, site_count: int) -> Tally:
 
 
 def run_round(
-    striker: Striker, plan: Plan, on_progress: Callable[[int, int], None] = lambda *_: None
+    striker: Striker,
+    plan: Plan,
+    on_progress: Callable[[int, int], None] = lambda *_: None,
+    runner: Runner | None = None,
 ) -> Round:
-    """The tasks, and the order in which they are added up, do not depend on the number of jobs."""
-    target, struck = striker.target, np.flatnonzero(plan.counts)
-    tasks = [
-        (replicate, range(first, min(first + POOLS_IN_TASK, plan.pool_count)))
-        for replicate in range(plan.replicates)
-        for first in range(0, plan.pool_count, POOLS_IN_TASK)
-    ]
-    fit, upset_fit = np.zeros((plan.replicates, len(plan.counts))), np.zeros(plan.replicates)
-    total, stop = new_tally(target, len(struck)), threading.Event()
-    parallel = Parallel(target.settings.jobs or cpu_count(), prefer="threads", return_as="generator")
-    try:
-        tallies = parallel(delayed(striker.strike)(plan, *task, stop) for task in tasks)
-        for done, ((replicate, _), tally) in enumerate(zip(tasks, tallies, strict=True), 1):
-            fit[replicate, struck] += tally.sites["fit"]
-            upset_fit[replicate] += tally.sites["upset_fit"].sum()
-            for sums, part in zip(total, tally, strict=True):
-                sums.view(np.float64)[:] += part.view(np.float64) / plan.replicates
-            on_progress(done, len(tasks))
-    finally:
-        stop.set()
-    sites = np.zeros(len(plan.counts), SITE_TALLY)
-    sites[struck] = total.sites
-    arrived_fit, alpha_fit = float(total.totals["arrived_fit"][0]), float(total.totals["alpha_fit"][0])
-    return Round(plan, fit, upset_fit, sites, arrived_fit, alpha_fit, total.by_charge, total.by_endpoint)
+    with using(runner, striker.target) as runner:
+        return RoundSums(striker.target, plan).finish(striker, runner, on_progress)
+
+
+def using(runner: Runner | None, target: Target) -> Runner | nullcontext[Runner]:
+    """The caller's runner, or else one of its own, as the settings ask."""
+    return nullcontext(runner) if runner else Runner(target.settings.jobs, target.settings.scheduler)
+
+
+class RoundSums:
+    """The tasks, and the order in which they are added up, depend on neither the jobs nor the machines.
+
+    A sweep gives each replicate one task. Each replicate begins at a random one of its own, so the first few
+    sweeps are a fair sample of the round, even of sites that have a strike in only one pool.
+    """
+
+    def __init__(self, target: Target, plan: Plan):
+        self.plan, self._struck, self._seed = plan, np.flatnonzero(plan.counts), target.settings.seed
+        self._sweeps = -(-plan.pool_count // POOLS_IN_TASK)
+        self.done, self.task_count = 0, self._sweeps * plan.replicates
+        self._fit, self._upset_fit = np.zeros((plan.replicates, len(self._struck))), np.zeros(plan.replicates)
+        self._total = new_tally(target, len(self._struck))
+        self.so_far: Round | None = None  # from the tasks done when they last made up whole replicates
+
+    def keep_in(self, checkpoint: Checkpoint) -> None:
+        if not (saved := checkpoint.keep(f"round {self.plan.number}", self._state)):
+            return
+        state = self._state()
+        if [(a.shape, a.dtype) for a in saved] != [(a.shape, a.dtype) for a in state]:
+            raise checkpoint.refuse()
+        (self.done, plan_crc), sums = saved[0].tolist(), saved[1:]
+        if plan_crc != state[0][1] or not 0 <= self.done <= self.task_count:
+            raise checkpoint.refuse()
+        for ours, theirs in zip(state[1:], sums, strict=True):
+            ours[:] = theirs
+        self._estimate()
+
+    def finish(self, striker: Striker, runner: Runner, on_progress: Callable[[int, int], None]) -> Round:
+        for tally in runner.map(partial(_strike, striker, self.plan, runner.stop), self._tasks()):
+            replicate = self.done % self.plan.replicates
+            self._fit[replicate] += tally.sites["fit"]
+            self._upset_fit[replicate] += tally.sites["upset_fit"].sum()
+            for sums, part in zip(self._total, tally, strict=True):
+                sums.view(np.float64)[:] += part.view(np.float64)
+            self.done += 1
+            self._estimate()
+            on_progress(self.done, self.task_count)
+        assert self.so_far is not None
+        return self.so_far
+
+    def _tasks(self) -> Iterator[tuple[int, range]]:
+        plan = self.plan
+        starts = (
+            stream(self._seed, "order", plan.number).integers(self._sweeps, size=plan.replicates).tolist()
+        )
+        for task in range(self.done, self.task_count):
+            sweep, replicate = divmod(task, plan.replicates)
+            first = (starts[replicate] + sweep) % self._sweeps * POOLS_IN_TASK
+            yield replicate, range(first, min(first + POOLS_IN_TASK, plan.pool_count))
+
+    def _estimate(self) -> None:
+        plan, struck, replicates = self.plan, self._struck, min(self.done, self.plan.replicates)
+        if replicates < plan.replicates and (replicates < LEAST_REPLICATES or replicates.bit_count() > 1):
+            return
+        if self.done % replicates:
+            return
+        share = self.done // replicates / self._sweeps
+        if self.done == self.task_count and len(struck) == len(plan.counts):
+            fit = self._fit  # the largest array of a run
+        else:
+            fit = np.zeros((replicates, len(plan.counts)))
+            fit[:, struck] = self._fit[:replicates] / share
+        means = ((sums.view(np.float64) / (replicates * share)).view(sums.dtype) for sums in self._total)
+        total, sites = Tally(*means), np.zeros(len(plan.counts), SITE_TALLY)
+        sites[struck] = total.sites
+        self.so_far = Round(
+            replace(plan, replicates=replicates, extra_replicates=min(plan.extra_replicates, replicates)),
+            fit,
+            self._upset_fit[:replicates] / share,
+            sites,
+            float(total.totals["arrived_fit"][0]),
+            float(total.totals["alpha_fit"][0]),
+            total.by_charge,
+            total.by_endpoint,
+            share,
+        )
+
+    def _state(self) -> Arrays:
+        plan_crc = zlib.crc32(self.plan.strikes.tobytes(), self.plan.pool_count)
+        totals = (sums.view(np.float64) for sums in self._total)
+        return [np.array([self.done, plan_crc]), self._fit, self._upset_fit, *totals]
+
+
+def _strike(striker: Striker, plan: Plan, stop: threading.Event, replicate: int, pools: range) -> Tally:
+    return striker.strike(plan, replicate, pools, stop)
 
 
 def _new_log(captures: int, endpoints: int) -> CaptureLog:

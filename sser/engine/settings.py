@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from itertools import pairwise
 from numbers import Integral, Real
+from os import PathLike
 from typing import Any, Literal
 
 from sser.engine.draws import MAX_SOBOL_DIMENSIONS
@@ -11,6 +12,7 @@ from sser.engine.sequential.options import SequentialOptions
 from sser.errors import InputError
 
 MAX_CHARGE_LEVELS = 64
+WITHOUT_EFFECT = ("jobs", "scheduler", "checkpoint")  # on the figures
 PAPER_PRESET: dict[str, Any] = {
     "engine": "vectorless",
     "sigma": 0.05,
@@ -78,6 +80,8 @@ class Settings(SequentialOptions):
     samples: int | None = None  # strikes on each site
     seed: int = 1
     jobs: int | None = None
+    scheduler: str | None = None  # the address of a Dask cluster
+    checkpoint: str | PathLike[str] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -91,6 +95,10 @@ class Settings(SequentialOptions):
             if not isinstance(value, kind) or isinstance(value, bool) or not low <= value <= high:
                 what = "a whole number" if kind is Integral else "a number"
                 raise InputError(f"{name} must be {what} from {low:g} to {high:g}, not {value!r}")
+        if not isinstance(self.scheduler, str | None):
+            raise InputError(f"scheduler must be an address, such as tcp://HOST:8786, not {self.scheduler!r}")
+        if not isinstance(self.checkpoint, str | PathLike | None):
+            raise InputError(f"checkpoint must be a path, not {self.checkpoint!r}")
         if self.die_share + self.spatial_share > 1 + 1e-9:
             raise InputError("the die-to-die and the spatial share of the variation add up to over 100%")
         if self.spatial_share and self.correlation_length_um is None:

@@ -15,7 +15,8 @@ from sser.engine.planning import (
     pilot_plan,
     weak_spots,
 )
-from sser.engine.rounds import Floats, Plan, Round, Striker, run_round
+from sser.engine.rounds import Floats, Plan, Round, RoundSums, Striker, using
+from sser.engine.runner import Interrupted, Runner
 from sser.engine.target import Target
 
 MAX_ROUNDS = 16
@@ -35,6 +36,7 @@ class TransientRates:
     strikes: int  # of all rounds, those that only steered included
     visits: float  # stages reached, in all rounds
     is_precise: bool
+    is_partial: bool = False  # the run was interrupted
 
     @property
     def fit(self) -> float:
@@ -45,53 +47,121 @@ class TransientRates:
         return float(half_width(self.node_fit.sum(axis=1)))
 
 
-def estimate_transients(striker: Striker, on_progress: Progress = lambda *_: None) -> TransientRates:
-    target, settings = striker.target, striker.target.settings
-    strikes, visits, estimate = 0, 0.0, ""
+def estimate_transients(
+    striker: Striker, on_progress: Progress = lambda *_: None, runner: Runner | None = None
+) -> TransientRates:
+    """After Ctrl-C, the owner of a `runner` gets the estimate so far, if there is one."""
+    with using(runner, striker.target) as runner:
+        rounds = _Rounds(striker, runner, on_progress)
+        try:
+            if (samples := striker.target.settings.samples) is not None:
+                rounds.count(fixed_plan(striker.target, samples))
+                return rounds.rates(is_precise=True)
+            return rounds.rates(is_precise=_refine(striker.target, rounds))
+        except Interrupted:
+            rounds.count_what_is_done()
+            return replace(rounds.rates(is_precise=False), is_partial=True)
 
-    def run(plan: Plan) -> Round:
-        nonlocal strikes, visits
-        done = run_round(striker, plan, lambda done, total: on_progress(done, total, estimate))
-        strikes += int(plan.strikes.sum())
-        visits += done.sites["visits"].sum() * plan.replicates
-        return done
 
-    if settings.samples is not None:
-        counted = run(fixed_plan(target, settings.samples))
-        return TransientRates(
-            counted, counted.plan.strikes, target.by_node(counted.fit), strikes, visits, True
+def describe_estimate(totals_fit: Floats) -> str:
+    mean_fit = totals_fit.mean()
+    return f"{mean_fit:.3e} FIT ± {half_width(totals_fit) / mean_fit:.2%}" if mean_fit > 0 else ""
+
+
+class _Rounds:
+    """Runs each round, and holds the estimate that counts."""
+
+    counted: Round
+    site_strikes: NDArray[np.int64]
+    node_fit: Floats
+
+    def __init__(self, striker: Striker, runner: Runner, on_progress: Progress):
+        self._striker, self._runner, self._on_progress = striker, runner, on_progress
+        self._under_way: RoundSums | None = None
+        self._strikes, self._visits, self._counted_strikes, self._remark = 0, 0.0, -1, ""
+        self._described: Round | None = None
+
+    def count(self, plan: Plan) -> Round:
+        """A full round, in the place of all before it."""
+        self._under_way = RoundSums(self._striker.target, plan)
+        latest = self._run(self._under_way)
+        self._under_way = None
+        self._take(latest, latest.site_strikes)
+        return latest
+
+    def top_up(self, plan: Plan) -> Round:
+        latest = self._run(RoundSums(self._striker.target, plan))
+        self._take(
+            _with_sites_from(self.counted, latest), np.where(plan.counts, plan.strikes, self.site_strikes)
         )
+        return latest
 
-    counted = last_full = run(pilot_plan(target))
-    planner, site_strikes = Planner(target, counted), counted.plan.strikes
-    node_fit, doubtful, bias_fit, full_rounds, is_precise = target.by_node(counted.fit), None, 0.0, 0, False
+    def count_what_is_done(self) -> None:
+        if (so_far := self._better_estimate()) is not None:
+            self._add_work(so_far)
+            self._take(so_far, so_far.site_strikes)
+        elif self._counted_strikes < 0:
+            raise Interrupted
+
+    def rates(self, is_precise: bool) -> TransientRates:
+        work = (self._strikes, self._visits)
+        return TransientRates(self.counted, self.site_strikes, self.node_fit, *work, is_precise)
+
+    def _run(self, sums: RoundSums) -> Round:
+        sums.keep_in(self._runner.checkpoint)
+        latest = sums.finish(self._striker, self._runner, self._report)
+        self._add_work(latest)
+        return latest
+
+    def _add_work(self, done: Round) -> None:
+        self._strikes += int(done.site_strikes.sum())
+        self._visits += done.sites["visits"].sum() * done.plan.replicates * done.share
+
+    def _take(self, counted: Round, site_strikes: NDArray[np.int64]) -> None:
+        self.counted, self.site_strikes = counted, site_strikes
+        self._counted_strikes = int(site_strikes.sum())
+        self.node_fit = self._striker.target.by_node(counted.fit)
+        self._remark = describe_estimate(self.node_fit.sum(axis=1))
+
+    def _better_estimate(self) -> Round | None:
+        """Chosen by its strikes: to choose the narrower interval would favour one that is too narrow."""
+        so_far = self._under_way.so_far if self._under_way else None
+        return so_far if so_far and so_far.site_strikes.sum() > self._counted_strikes else None
+
+    def _report(self, done: int, total: int) -> None:
+        if self._under_way and self._under_way.so_far is not self._described:
+            self._described = self._under_way.so_far
+            if so_far := self._better_estimate():
+                self._remark = describe_estimate(so_far.fit.sum(axis=1))
+        has_upsets = self._remark and self._striker.target.mapped.circuit.registers
+        self._on_progress(done, total, f"transients {self._remark}" if has_upsets else self._remark)
+
+
+def _refine(target: Target, rounds: _Rounds) -> bool:
+    """Whether the precision was reached."""
+    precision, last_full = target.settings.precision, rounds.count(pilot_plan(target))
+    planner, doubtful, bias_fit, full_rounds = Planner(target, last_full), None, 0.0, 0
     for _ in range(MAX_ROUNDS):
-        totals = node_fit.sum(axis=1)
-        estimate = f"{totals.mean():.3g} FIT ± {half_width(totals) / (totals.mean() or 1):.1%}"
-        if doubtful is not None and bias_fit <= _BIAS_ALLOWANCE * settings.precision * totals.mean():
-            latest = run(planner.top_up(doubtful))
-            counted, site_strikes = (
-                _with_sites_from(counted, latest),
-                np.where(latest.plan.counts, latest.plan.strikes, site_strikes),
-            )
+        allowed_bias_fit = _BIAS_ALLOWANCE * precision * rounds.node_fit.sum(axis=1).mean()
+        if doubtful is not None and bias_fit <= allowed_bias_fit:
+            latest = rounds.top_up(planner.top_up(doubtful))
         elif full_rounds < MAX_FULL_ROUNDS:
-            counted = last_full = latest = run(planner.full_round(last_full))
-            site_strikes, bias_fit, full_rounds = latest.plan.strikes, 0.0, full_rounds + 1
+            last_full = latest = rounds.count(planner.full_round(last_full))
+            bias_fit, full_rounds = 0.0, full_rounds + 1
         else:
             break
+        totals, doubtful = rounds.node_fit.sum(axis=1), None
+        if half_width(totals) <= precision * totals.mean():
+            doubtful = _doubtful_weak_spots(target, rounds.node_fit)
+            if not len(doubtful):
+                return True
+            bias_fit += half_width(rounds.node_fit[:, doubtful]).sum()
         planner.learn(latest)
-        node_fit, doubtful = target.by_node(counted.fit), None
-        totals = node_fit.sum(axis=1)
-        if half_width(totals) <= settings.precision * totals.mean():
-            doubtful = _doubtful_weak_spots(target, node_fit)
-            if is_precise := not len(doubtful):
-                break
-            bias_fit += half_width(node_fit[:, doubtful]).sum()
-    return TransientRates(counted, site_strikes, node_fit, strikes, visits, is_precise)
+    return False
 
 
 def _doubtful_weak_spots(target: Target, node_fit: Floats) -> NDArray[np.intp]:
-    """None if the listed ones are precise; else those that are not, and those that would take their places."""
+    """None if the listed ones are precise; else the loose ones, and those that would take their places."""
     fit = node_fit.mean(axis=0)
     is_loose = half_width(node_fit) > WEAK_SPOT_PRECISION * target.settings.precision * fit
     weakest = weak_spots(fit)

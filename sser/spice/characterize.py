@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from sser._version import __version__
+from sser.engine.runner import Runner
 from sser.errors import InputError
 from sser.files import PathLike, fingerprint
 from sser.formats.spice import ModelCard, Subcircuit, read_model_card, read_subcircuits
@@ -56,7 +57,11 @@ class Recipe:
 
 
 def characterize(
-    recipe: Recipe, work_folder: Path, jobs: int, on_progress: Callable[[int, int], None] = lambda *_: None
+    recipe: Recipe,
+    work_folder: Path,
+    jobs: int,
+    on_progress: Callable[[int, int], None] = lambda *_: None,
+    scheduler: str | None = None,
 ) -> Library:
     card = read_model_card(recipe.card_files)
     version = ngspice_version()
@@ -110,7 +115,8 @@ def characterize(
         / "flip-flop.npz": partial(_flip_flop, cell, card, recipe.process)
         for name, (cell, _) in others.items()
     }
-    done = run_resumably(registers | batches | spreads, jobs, on_progress)
+    with Runner(jobs, scheduler) as runner:
+        done = run_resumably(registers | batches | spreads, runner, on_progress)
 
     flip_flops = {}
     for path, (name, (_, reason)) in zip(registers, others.items(), strict=True):

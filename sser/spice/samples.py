@@ -3,13 +3,16 @@
 import zipfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-from joblib import Parallel, delayed
 
+from sser.engine.runner import Runner
+from sser.errors import InputError
 from sser.files import replacing
 from sser.formats.spice import ModelCard
+from sser.spice.ngspice import ngspice_version
 from sser.spice.trees import (
     CLIP_SIGMAS,
     ROOT,
@@ -69,14 +72,14 @@ def simulate_spread(maker: TreeMaker, card: ModelCard, sigma: float, seed: int, 
 
 
 def run_resumably(
-    tasks: Mapping[Path, Callable[[], Records]], jobs: int, on_progress: Callable[[int, int], None]
+    tasks: Mapping[Path, Callable[[], Records]], runner: Runner, on_progress: Callable[[int, int], None]
 ) -> dict[Path, Records]:
     """Each task's result, from its file if an earlier run got that far."""
     done = {path: records for path in tasks if (records := _load(path)) is not None}
     missing = [path for path in tasks if path not in done]
     on_progress(len(done), len(tasks))
-    run = Parallel(n_jobs=jobs, prefer="threads", return_as="generator")
-    for path, records in zip(missing, run(delayed(tasks[path])() for path in missing), strict=True):
+    run = partial(_run_task, [tasks[path] for path in missing], ngspice_version())
+    for path, records in zip(missing, runner.map(run, zip(range(len(missing)))), strict=True):
         with replacing(path) as draft:
             np.savez(draft, allow_pickle=False, **records)
         done[path] = records
@@ -90,6 +93,15 @@ def join_records(batches: Sequence[Records]) -> Records:
     first_row = np.repeat(np.cumsum([0, *sizes[:-1]]), sizes)
     joined["parent"] = np.where(joined["parent"] == ROOT, ROOT, joined["parent"] + first_row)
     return joined
+
+
+def _run_task(tasks: Sequence[Callable[[], Records]], simulator: str, number: int) -> Records:
+    if (found := _installed_simulator()) != simulator:  # the library records one version
+        raise InputError(f"a worker has {found}; install {simulator} there, as here")
+    return tasks[number]()
+
+
+_installed_simulator = cache(ngspice_version)
 
 
 def _deviations_shape(maker: TreeMaker, records: Records) -> tuple[int, int, int]:

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 
 from sser.engine.lanes import LANES
+from sser.engine.runner import BriefRunner, Interrupted, Runner
+from sser.engine.sequential.collected import Collected, PoolResult, regrouped
 from sser.engine.sequential.cycle import Timing
 from sser.engine.sequential.settings import SafetySettings
 from sser.engine.sequential.spreading import CORRECTED
@@ -25,6 +27,7 @@ MOST_FOLLOWED_IN_POOL = 8 * LANES
 WORK_OF_POOL = 1.2e7  # if every error reached every row
 MOST_WORK = 4e9
 LEAST_WORK_OF_POOL = 1e6
+SECONDS_AFTER_INTERRUPT = 1.0  # for a first estimate, if Ctrl-C came while the logic was being struck
 
 
 class Captures(NamedTuple):
@@ -50,7 +53,8 @@ class Effort:
     precision: float = 0.01  # of the total rate, and of the base rate for each share of it
     upsets_per_register: int | None = None  # a fixed number instead
     jobs: int = 1
-    on_progress: Callable[[int, int], None] = lambda done, total: None
+    on_progress: Callable[[int, int, str], None] = lambda done, total, remark: None
+    runner: Runner | None = None  # in the place of `jobs`
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +70,7 @@ class ErrorRates:
     followed: int
     notes: tuple[str, ...]
     is_precise: bool = True
+    is_partial: bool = False  # interrupted; there may then be fewer replicates, as `regrouped` gives them
 
 
 class _FirstCycle(NamedTuple):
@@ -80,13 +85,6 @@ class _FirstCycle(NamedTuple):
 
 
 _COUNTS = len(_FirstCycle._fields)
-
-
-class _PoolResult(NamedTuple):
-    by_register: Floats  # [field of _FirstCycle, register]
-    upsets: Followed
-    transients: Followed
-    work: float
 
 
 def timing_of(rates: UpsetRates | None, period_ps: float, gate_delay_ps: np.ndarray) -> Timing:
@@ -107,28 +105,40 @@ def analyze_errors(
 ) -> ErrorRates:
     """There are as many replicates as in `transients.fit`. `rates` may be None without registers."""
     sampler = _Sampler(workload, rates, timing, transients, safety, effort)
-    replicates = len(transients.fit)
-    results: list[_PoolResult] = []
-    pools, wanted, notes = 0, sampler.fixed_pools or 1, list(sampler.notes)
-    with Parallel(effort.jobs, prefer="threads", return_as="generator") as parallel:
-        while True:
-            tasks = [(r, index) for index in range(pools, wanted) for r in range(replicates)]
-            for result in parallel(delayed(sampler.run)(*task) for task in tasks if sampler.tracer):
-                results.append(result)
-                effort.on_progress(len(results), wanted * replicates)
-            pools = wanted
-            outcome, excess = sampler.summarise(results, pools)
-            if excess <= 1 or sampler.fixed_pools:
-                break
-            affordable = int(MOST_WORK / sum(result.work for result in results) * pools)
-            wanted = min(math.ceil(1.1 * pools * excess**2), 4 * pools, affordable)
-            if wanted <= pools:
-                reached = f"{100 * excess * effort.precision:.2g}%"
-                notes.append(f"Following errors stopped at its limit of work, at a precision of {reached}.")
-                break
-    return replace(
-        outcome, notes=(*notes, *outcome.notes), is_precise=excess <= 1 or bool(sampler.fixed_pools)
+    runner: Runner | nullcontext[Runner] = (
+        nullcontext(effort.runner) if effort.runner else Runner(effort.jobs)
     )
+    if effort.runner and effort.runner.was_interrupted:
+        runner = BriefRunner(effort.runner.jobs, SECONDS_AFTER_INTERRUPT)
+    collected = Collected(transients.fit.sum(axis=1))
+    with runner as running:
+        collected.keep_in(running.checkpoint, (_COUNTS, sampler.registers))
+        try:
+            outcome = _refine(sampler, collected, running, effort)
+        except Interrupted:
+            results, replicates = collected.balanced()
+            sampler.transients = replace(transients, fit=regrouped(transients.fit, replicates))
+            outcome, _ = sampler.summarise(results, len(results) // replicates)
+            outcome = replace(outcome, is_precise=False, is_partial=True)
+    return replace(outcome, notes=(*sampler.notes, *outcome.notes))
+
+
+def _refine(sampler: "_Sampler", collected: Collected, runner: Runner, effort: Effort) -> ErrorRates:
+    replicates, pools = len(sampler.transients.fit), sampler.fixed_pools or 1
+    while True:
+        if sampler.tracer:
+            collected.extend(runner, sampler.run, pools, effort.on_progress)
+        results = collected.results[: pools * replicates]  # a checkpoint may hold more
+        outcome, excess = sampler.summarise(results, pools)
+        if excess <= 1 or sampler.fixed_pools:
+            return outcome
+        affordable = int(MOST_WORK / sum(result.work for result in results) * pools)
+        wanted = min(math.ceil(1.1 * pools * excess**2), 4 * pools, affordable)
+        if wanted <= pools:
+            reached = f"{100 * excess * effort.precision:.2g}%"
+            note = f"Following errors stopped at its limit of work, at a precision of {reached}."
+            return replace(outcome, notes=(note, *outcome.notes), is_precise=False)
+        pools = wanted
 
 
 class _Sampler:
@@ -141,7 +151,8 @@ class _Sampler:
         safety: SafetySettings,
         effort: Effort,
     ):
-        self.workload, self.rates, self.transients, self.effort = workload, rates, transients, effort
+        self.workload, self.rates, self.transients = workload, rates, transients
+        self.precision = effort.precision
         self.registers = len(workload.circuit.registers)
         self.tracer = Tracer(workload, timing, safety) if self.registers or safety.names_something else None
         self.notes = self.tracer.notes if self.tracer else ()
@@ -154,7 +165,7 @@ class _Sampler:
         groups = WORK_OF_POOL / (len(workload.cycle.operands) * max(safety.cycles, 1))
         self.most_followed = int(min(max(groups, 1) * LANES, MOST_FOLLOWED_IN_POOL))
 
-    def run(self, replicate: int, number: int) -> _PoolResult:
+    def run(self, replicate: int, number: int) -> PoolResult:
         tracer = self.tracer
         assert tracer is not None
         index = number * POOLS_PER_WARM_UP  # each has states of its own
@@ -205,9 +216,9 @@ class _Sampler:
             )
         ]
         warm_up = self.workload.warm_up_cycles * len(self.workload.cycle.operands) if self.registers else 0
-        return _PoolResult(by_register, followed[0], followed[1], fates.work + warm_up + LEAST_WORK_OF_POOL)
+        return PoolResult(by_register, followed[0], followed[1], fates.work + warm_up + LEAST_WORK_OF_POOL)
 
-    def summarise(self, results: list[_PoolResult], pools: int) -> tuple[ErrorRates, float]:
+    def summarise(self, results: list[PoolResult], pools: int) -> tuple[ErrorRates, float]:
         """The rates so far, and the factor by which the widest interval exceeds what is asked."""
         circuit, transients, tracer = self.workload.circuit, self.transients, self.tracer
         shape = (pools, len(transients.fit), _COUNTS, self.registers)
@@ -259,7 +270,7 @@ class _Sampler:
             widths.append(
                 half_width(seu_fit.sum(axis=1)) / (seu_fit.sum(axis=1) + transients.fit.sum(axis=1)).mean()
             )
-        return outcome, float(max(widths)) / self.effort.precision
+        return outcome, float(max(widths)) / self.precision
 
 
 def _first_cycle_counts(errors: Errors, untimed: Errors) -> np.ndarray:
