@@ -73,6 +73,7 @@ def load_design(
         design, time_unit_ps = _with_files_of(vendor, design), vendor.time_unit_ps
     else:
         cells = {name: cell.logic for name, cell in tables.cells.items()}
+        cells |= {name: logic for name, model in tables.flip_flops.items() if (logic := model.logic)}
         design = Design(read_netlist_or_example(netlist, cells=cells, **reading), tables)
 
     if sdc_paths := _listed(sdc):
