@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sser.netlist.cells import CellLogic, Function, Storage
+
 
 @dataclass(frozen=True)
 class SensitiveNode:
@@ -33,6 +35,17 @@ class FlipFlopModel:
     clock_capacitance_ff: float
     sensitive_nodes: tuple[SensitiveNode, ...]
     largest_charge_fc: float  # nodes that are not listed withstood every strike up to this charge
+    # Data, clock and output of a plain rising-edge cell. Empty for any other, whose function needs Liberty.
+    pins: tuple[str, ...] = ("d", "ck", "q")
+
+    @property
+    def logic(self) -> CellLogic | None:
+        if not self.pins:
+            return None
+        data, clock, output = self.pins
+        passed = 0b10  # the table of a function that equals its one input
+        storage = Storage("IQ", "IQN", Function((data,), passed), Function((clock,), passed))
+        return CellLogic(self.name, self.pins, {output: Function((storage.state,), passed)}, storage)
 
     def cross_section_um2(self, charge_slope_fc: float) -> NDArray[np.float64]:
         """Σ A·exp(−Qcrit/Qs) by [clock level, stored value]. Times F·K, it is the rate in that state.
@@ -49,4 +62,7 @@ class FlipFlopModel:
     def from_dict(cls, fields: Mapping[str, Any]) -> "FlipFlopModel":
         """The inverse of `dataclasses.asdict`."""
         nodes = tuple(SensitiveNode(**node) for node in fields["sensitive_nodes"])
-        return cls(**{**fields, "sensitive_nodes": nodes})
+        pins = tuple(map(str, fields.get("pins", cls.pins)))
+        if len(pins) not in (0, 3):
+            raise ValueError("a flip-flop's pins must be its data, clock and output")
+        return cls(**{**fields, "sensitive_nodes": nodes, "pins": pins})

@@ -64,7 +64,7 @@ def characterize_flip_flop(cell: Subcircuit, card: ModelCard, process: Process) 
     return FlipFlopModel(
         name=cell.name,
         transistors=round(sum(t.fingers for t in cell.transistors)),
-        area_um2=round(_footprint_um2(cell, card), 4),
+        area_um2=round(footprint_um2(cell, card), 4),
         clock_to_q_ps=round(float(clock_to_q_ps.mean()), 1),
         setup_ps=round(setup_ps, 1),
         hold_ps=round(hold_ps, 1),
@@ -72,6 +72,7 @@ def characterize_flip_flop(cell: Subcircuit, card: ModelCard, process: Process) 
         clock_capacitance_ff=round(bench.capacitance_ff("clock"), 3),
         sensitive_nodes=bench.sensitive_nodes(largest_fc),
         largest_charge_fc=round(largest_fc, 2),
+        pins=bench.plain_pins(),
     )
 
 
@@ -91,7 +92,7 @@ def _wirings(cell: Subcircuit) -> Iterator[_Wiring]:
         yield _Wiring(clock, data, outputs, bool(falling), dict(zip(others, levels, strict=True)))
 
 
-def _footprint_um2(cell: Subcircuit, card: ModelCard) -> float:
+def footprint_um2(cell: Subcircuit, card: ModelCard) -> float:
     """A poly pitch for each pair of fingers and one more, scaled with the gate length."""
     fingers = [
         sum(t.fingers for t in cell.transistors if card.is_p_type[t.model] == p) for p in (False, True)
@@ -138,6 +139,12 @@ class _Bench:
     def works(self) -> bool:
         is_high = self.settled_v[self.output][1:] > self.process.supply_v / 2
         return len(set(is_high ^ np.array([state.stored for state in _EXERCISE[1:]], bool))) == 1
+
+    def plain_pins(self) -> tuple[str, ...]:
+        wiring, one = self.wiring, _State(clock=1, data=1, stored=1)
+        is_true = self._volts(self.output, one) > self.process.supply_v / 2
+        is_plain = is_true and len(self.cell.pins) == 3 and not wiring.loads_on_falling_edge
+        return (wiring.data, wiring.clock, self.output) if is_plain else ()
 
     def capacitance_ff(self, pin: str) -> float:
         """The charge that the pin takes, averaged over its edges."""

@@ -83,6 +83,13 @@ def test_a_foundry_figure_sets_the_flip_flops_and_can_calibrate_the_logic(run):
     assert calibrated["set_fit"] == pytest.approx(factor * plain["set_fit"], rel=1e-3)
 
 
+def test_the_hardened_cell_can_be_instantiated(run):
+    text = "module m(input c, a, output y, z); DFF_X1 u(.d(a), .ck(c), .q(y)); DFFH_X1 v(a, c, z); endmodule"
+    plain, hard = run(text)["nodes"]
+    assert [(node["name"], node["cell"]) for node in (plain, hard)] == [("y", "DFF_X1"), ("z", "DFFH_X1")]
+    assert 0 < hard["fit"] < plain["fit"] / 20
+
+
 def test_a_comparator_covers_duplicated_logic_without_flip_flops(run):
     text = "INPUT(a)\nOUTPUT(y)\nOUTPUT(z)\nOUTPUT(e)\ny = NOT(a)\nw = NOT(a)\ne = XOR(y, w)\nz = NOT(a)\n"
     by_name = {node["name"]: node for node in run(text, "--alarm", "e")["nodes"]}

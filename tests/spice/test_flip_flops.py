@@ -73,6 +73,7 @@ def test_a_coarse_measurement_agrees_with_the_library(data, program, monkeypatch
         node: charge for node, charge in charges_fc(stored).items() if charge < model.largest_charge_fc
     }
     assert charges_fc(model) == pytest.approx(weakest, abs=0.8)
+    assert model.pins == ("d", "ck", "q")
     assert {node.node for node in weakest} == {"m1", "s1"}
     assert (model.clock_to_q_ps, model.setup_ps) == pytest.approx(
         (stored.clock_to_q_ps, stored.setup_ps), abs=3
@@ -89,7 +90,7 @@ def test_other_inputs_are_tied_and_a_latch_is_refused(data, program, monkeypatch
     card = read_model_card(sorted((data / "pdk" / "freepdk45").glob("*.inc")))
     cells, process = read_subcircuits([data / "pdk" / "NangateOpenCellLibrary.cdl"]), Process(supply_v=1.1)
     model = characterize_flip_flop(prepare_cell(cells["DFFR_X1"], card), card, process)
-    assert model.transistors == 32
+    assert (model.transistors, model.logic) == (32, None)
     assert 30 < model.clock_to_q_ps < 120
     assert model.data_capacitance_ff == pytest.approx(1.13, rel=0.15)  # the library's Liberty file
     assert {node.clock_level for node in model.sensitive_nodes} == {0, 1}

@@ -74,6 +74,13 @@ class Cycle:
     probes: Probes | None
     may_not_settle: bool
 
+    @classmethod
+    def without_logic(cls, layout: Layout) -> "Cycle":
+        """Enough to draw the inputs of a circuit that has no registers."""
+        none, halves = np.zeros(0, np.int32), np.zeros((2, 0), np.int32)
+        operands = np.zeros((layout.muxes, 3), np.int32)
+        return cls(layout, operands, none, halves, halves, none, none, none, none, none, none, None, False)
+
     @cached_property
     def program(self) -> tuple[Indices, Indices]:
         return reuse_rows(self.operands, self.layout.muxes, self.next_state)

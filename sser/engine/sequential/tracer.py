@@ -80,7 +80,11 @@ class Tracer:
         self.mechanisms = find_mechanisms(workload.circuit, settings)
         circuit, watched = workload.circuit, self.mechanisms.boundary_net
         self.first_cycle = unroll(circuit, workload.roles, watched, timing)
-        self.later_cycle = unroll(circuit, workload.roles, watched) if len(watched) else workload.cycle
+        self.later_cycle = (
+            workload.cycle
+            if circuit.registers and not len(watched)
+            else unroll(circuit, workload.roles, watched)
+        )
         assert self.first_cycle.probes is not None
         self.probes = self.first_cycle.probes
 

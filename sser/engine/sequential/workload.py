@@ -1,5 +1,6 @@
 """The vectors under which a circuit is struck: inputs, and states that it can reach from reset."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,9 +15,11 @@ from sser.engine.sequential.names import listing
 from sser.engine.sequential.replay import Replay, replay
 from sser.engine.sequential.settings import WorkloadSettings
 from sser.engine.sequential.simulator import CERTAIN, NOT_RECORDED, Simulator, Snapshot
+from sser.engine.sequential.symbolic import Layout
 from sser.netlist.circuit import NO_NET, Circuit
 
-RESET_CYCLES = 16
+RESET_CYCLES = 16  # of the slowest clock
+MOST_RESET_CYCLES = 1024
 WARM_UP_CYCLES = 128
 WARM_UP_CYCLES_OF_LARGE_CIRCUIT = 32
 LARGE_CIRCUIT_GATES = 200_000
@@ -43,8 +46,13 @@ class Workload:
         self.circuit, self.seed = circuit, seed
         self._plan = plan_inputs(circuit, settings)
         self.roles, self.controls, self.stimulus = self._plan.roles, self._plan.controls, self._plan.stimulus
-        self.cycle = unroll(circuit, self.roles)
-        self.clock_tree: Mask = clock_tree(circuit, self.controls.clocks)
+        self.cycle = Cycle.without_logic(Layout.of(circuit))
+        self.clock_tree: Mask = np.zeros(len(circuit.gate_output), bool)
+        if circuit.registers:
+            self.cycle, self.clock_tree = (
+                unroll(circuit, self.roles),
+                clock_tree(circuit, self.controls.clocks),
+            )
         is_large = len(circuit.gate_output) > LARGE_CIRCUIT_GATES
         self.warm_up_cycles = settings.warm_up_cycles or (
             WARM_UP_CYCLES_OF_LARGE_CIRCUIT if is_large else WARM_UP_CYCLES
@@ -129,7 +137,8 @@ class Workload:
         probability = stimulus.probability.copy()
         probability[list(self.controls.resets)] = [level * CERTAIN for level in self.controls.resets.values()]
         simulator = Simulator(self._reset_cycle, stimulus._replace(probability=probability), start, key)
-        simulator.run(RESET_CYCLES)
+        slowest = stimulus.ticks_per_cycle[stimulus.ticks_per_cycle > 0].min(initial=1)
+        simulator.run(min(math.ceil(RESET_CYCLES / slowest), MOST_RESET_CYCLES))
         return simulator.snapshot()
 
     def _state_notes(self) -> list[str]:
