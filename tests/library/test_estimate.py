@@ -197,12 +197,37 @@ def test_primitives_are_mapped_onto_the_liberty_s_cells(base, tmp_path):
     assert {cell.logic.name for template in mapped.templates for cell in template.cells} == {"N2"}
 
 
-def test_what_cannot_be_estimated(estimate, base, tmp_path):
+def test_what_cannot_be_estimated(estimate):
     with pytest.raises(InputError, match="has no inverter with a pin capacitance and delay tables"):
         estimate(fall_ps_per_ff=0)
-    liberty = made_up_library(tmp_path / "a.lib")
-    with pytest.raises(InputError, match="has no DFF_X1 from which to estimate FF"):
-        estimate_library(liberty, one_of_each(liberty, ["FF"]), replace(base, flip_flops={}))
+
+
+def test_a_base_without_flip_flops_borrows_the_built_in_one(estimate, base, tmp_path):
+    liberty = made_up_library(tmp_path / "b.lib")
+    library = estimate_library(liberty, one_of_each(liberty, ["FF"]), replace(base, flip_flops={}))
+    assert library.flip_flops == estimate().flip_flops
+
+
+def test_cells_that_spice_made_are_kept_if_their_pins_agree(base, tmp_path):
+    def library_for(names, pin):
+        inverter = f"pin ({pin}) {{ direction : input }} pin (y) {{ direction : output; function : !{pin} }}"
+        liberty = made_up_library(tmp_path / "a.lib", extra=f"cell (INV_X1) {{ {inverter} }}")
+        circuit = one_of_each(liberty, names)
+        library = estimate_library(liberty, circuit, base)
+        check_library(library)
+        map_circuit(circuit, library)
+        return library
+
+    assert not library_for(["INV_X1"], "a").is_estimated
+    assert last_model(library_for(["INV_X1"], "in"), "INV_X1") not in base.stages
+    mixed = library_for(["INV_X1", "N2", "FF"], "a")
+    assert mixed.is_estimated
+    assert last_model(mixed, "INV_X1") is last_model(base, "INV_X1")
+    assert "no SPICE-made tables for N2, FF" in mixed.notes[-1]
+    alone = last_model(library_for(["N2"], "in"), "N2")
+    np.testing.assert_allclose(
+        last_model(mixed, "N2").critical_charge_fc[:, 0], alone.critical_charge_fc[:, 0]
+    )
 
 
 @pytest.mark.parametrize(

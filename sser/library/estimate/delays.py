@@ -52,7 +52,9 @@ class _Timer:
             for name, pin_ff in zip(stage.inputs, model.pin_ff.mean(axis=1).tolist(), strict=True):
                 self.load_ff[name] += stage.size * pin_ff
             if not stage.output.startswith("~"):
-                self.load_ff[stage.output] = TYPICAL_FAN_OUT * stage.size * model.loads_ff[1] / LOAD_KNOTS[1]
+                self.load_ff[stage.output] = (
+                    TYPICAL_FAN_OUT * stage.size * model.loads_ff[-1] / LOAD_KNOTS[-1]
+                )
 
     def arc(self, step: Step) -> int:
         pin = self.stages[step.stage].inputs.index(step.signal)

@@ -32,7 +32,11 @@ def stage_model(sized: SizedStage, alike: dict[str, str]) -> StageModel:
     states = range(1 << len(stage.inputs))
     circuit = StageCircuit(len(stage.inputs), stage.table, tuple(states), ())
     current_ma = np.array([sized.holding(state)[0] for state in states])
-    loads_ff = LOAD_KNOTS * technology.pin_ff * current_ma.min() / technology.current_ma.min()
+    count = len(technology.base_inverter.loads_ff) if technology.extends_base else len(LOAD_KNOTS)
+    # Only the last span is an extrapolation, so more knots go to the others.
+    places = np.linspace(0, len(LOAD_KNOTS) - 2, count - 1)
+    knots = np.append(np.interp(places, np.arange(len(LOAD_KNOTS)), LOAD_KNOTS), LOAD_KNOTS[-1])
+    loads_ff = knots * technology.pin_ff * current_ma.min() / technology.current_ma.min()
     scaler = _Scaler(technology, float(sized.drains_um.sum()), loads_ff, float(current_ma.min()))
     stacks = [technology.stack(circuit.value(state), sized.holding(state)[1]) for state in states]
     strike_of = cache(scaler.strike)

@@ -61,7 +61,9 @@ class Stack:
 
 
 class Technology:
-    def __init__(self, liberty: Liberty, corner: Corner, base: Library):
+    def __init__(self, liberty: Liberty, corner: Corner, base: Library, extends_base: bool = False):
+        """With `extends_base`, the base is the same process, and the new stages keep to its axes."""
+        self.extends_base = extends_base
         if math.isnan(corner.supply_v):
             raise InputError(f"the library {corner.name} gives no nom_voltage", liberty.files[0].path)
         self.base, self.corner, self.supply_v = base, corner, corner.supply_v
@@ -83,13 +85,11 @@ class Technology:
         self.time_scale = (self.pin_ff * self.voltage_scale * float((1 / self.current_ma).sum())) / (
             self.base_pin_ff * (1 / n_type.current_ma + 1 / p_type.current_ma)
         )
-        base_area_um2 = min(
-            cell.area_um2
-            for cell in base.cells.values()
-            if [base.stages[stage.model] for stage in cell.stages] == [self.base_inverter]
-        )
-        self.has_area = self.inverter.area_um2 > 0
-        self.length_scale = math.sqrt(self.inverter.area_um2 / base_area_um2) if self.has_area else 1.0
+        if extends_base:
+            self.time_scale = 1.0
+        base_area_um2 = min(cell.area_um2 for cell in base.cells.values() if cell.stages)
+        self.scales_by_area = self.inverter.area_um2 > 0 and not extends_base
+        self.length_scale = math.sqrt(self.inverter.area_um2 / base_area_um2) if self.scales_by_area else 1.0
         self.inverter_area_um2 = base_area_um2 * self.length_scale**2
         base_diffusion_um = float(self.base_inverter.drain_area_um2.sum()) / n_type.drain_width_um
         self.diffusion_um = base_diffusion_um * self.length_scale
