@@ -37,7 +37,6 @@ def resolve_links(project: Project, on_progress: Progress) -> Links:
     """Each distinct analysis is run, or read, once."""
     measurements: dict[tuple[str, str, str], Measurement] = {}
     warnings: list[str] = []
-    assumptions: list[str] = []
     users_of: dict[str, list[tuple[Entry[Element], Entry[Element]]]] = {}
     for entry, owner in _linked(project):
         request = json.dumps(
@@ -50,14 +49,12 @@ def resolve_links(project: Project, on_progress: Progress) -> Links:
         measurements |= {entry.address.key: _measure(analysis, entry) for entry in entries}
         _refuse_overlap(analysis, entries)
         warnings += _doubts(project, analysis, entries, measurements)
-        result = analysis.result
-        conditions = f"sser {result.sser_version} analysed it with {result.conditions.describe()}."
-        assumptions.append(" ".join((f"{analysis.name}:", conditions, *result.warnings)))
     for address, recorded in project.recorded:
         measurements[address.key] = checked = _recheck(recorded)
         if checked.state != "current":
             warnings.append(f"{address}: {_RECORDED[checked.state]} ({checked.source})")
-    return Links(measurements, tuple(warnings), tuple(assumptions))
+    conditions = dict.fromkeys(each.conditions for each in measurements.values() if each.conditions)
+    return Links(measurements, tuple(warnings), tuple(conditions))
 
 
 _RECORDED = {
@@ -186,8 +183,11 @@ def _measure(analysis: _Analysis, entry: Entry[Element]) -> Measurement:
     area_um2 = rest("area_um2")
     source = analysis.name + (f", block {block.name}" if block.name else "")
     source += f", without {', '.join(inner.name for inner in excluded)}" if excluded else ""
+    result = analysis.result
+    conditions = f"sser {result.sser_version} analysed it with {result.conditions.describe()}."
     return Measurement(
         source=source,
+        conditions=" ".join((f"{analysis.name}:", conditions, *result.warnings)),
         area_mm2=None if area_um2 is None else area_um2 / 1e6,
         inputs=analysis.inputs,
         state="stale" if analysis.changed else "unchecked" if analysis.missing else "current",

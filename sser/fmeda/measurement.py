@@ -18,6 +18,7 @@ class Measurement(Table):
     """The three rates are disjoint and add up to the base rate, so nothing is derated twice."""
 
     source: str
+    conditions: str = ""  # of the analysis, and its notes
     safe_fit: Fit
     covered_fit: Fit
     dangerous_fit: Fit

@@ -23,6 +23,7 @@ _COVERAGE = Column(
 _LATENT_COVERAGE = Column(
     "latent_coverage", "fraction", ("own latent coverage", "latent dc", "dc latent", "dc lf", "dc mpf")
 )
+_DASHES = ("-", "–", "—")
 _TOTAL = ("total", "totals", "sum", "summe", "gesamt")
 _MODE_NAMES = ("mode", "failure modes")
 
@@ -228,7 +229,7 @@ def _filled_down(sheet: Sheet, column: str, inner: str | None = None) -> Iterato
     """Cells that were merged are empty below their first row once the sheet is saved as CSV."""
     above: dict[str, Any] = {}
     for row in sheet.rows:
-        values = dict(row.values)
+        values = {key: value for key, value in row.values.items() if key == column or value not in _DASHES}
         if column not in values:
             if column not in above:
                 raise sheet.error("the cell is empty", row.line, column)

@@ -1,7 +1,7 @@
 """Reads the workbook that sser wrote back as a project. Only its input cells are read."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pydantic import ValidationError
@@ -12,7 +12,7 @@ from sser.fmeda import tables
 from sser.fmeda.measurement import RATES, Measurement
 from sser.fmeda.project import Address, Blame, Project, some
 from sser.fmeda.schema import FORMAT_VERSION, Settings
-from sser.formats.grid import Cell, Grid, Unreadable, read_grids
+from sser.formats.grid import MAX_COLUMNS, Cell, Grid, Unreadable, read_grids
 from sser.formats.project import beside, explain
 from sser.formats.sheet import Column, Sheet, find_table
 
@@ -71,6 +71,7 @@ _ANALYSES = (
     Column("transistors", "number"),
     Column("gates", "number"),
     Column("area_mm2", "number", ("area",), unit="mm2"),
+    Column("conditions"),
     Column("files"),
     Column("seal"),
 )
@@ -86,7 +87,7 @@ def read_workbook(path: PathLike) -> Project:
                 path,
             )
     settings, error = _read_settings(grids[BASE_RATES], path)
-    warnings = []
+    warnings = list(_overwritten_formulas(grids))
 
     def sheet(name: str, columns: Sequence[Column]) -> Sheet:
         found = find_table([grids[name]], path, columns, ignore=CALCULATED_HEADERS)
@@ -113,6 +114,20 @@ def read_workbook(path: PathLike) -> Project:
         tuple(warnings),
         tuple(recorded),
     )
+
+
+def _overwritten_formulas(grids: dict[str | None, Grid]) -> Iterator[str]:
+    """The workbook would then show other figures than sser does."""
+    keyless = {row for row, cells in grids[BASE_RATES].rows(None) if not any(cells[KEY_COLUMN:][:1])}
+    found = {BASE_RATES: grids[BASE_RATES].first_constant(range(FIRST_VALUE_COLUMN, MAX_COLUMNS), keyless)}
+    calculated = set(CALCULATED_HEADERS) - {"source"}
+    for name in (GOALS, STRUCTURE, MECHANISMS, WORKSHEET, PINS):
+        for row, header in grids[name].rows(1):
+            columns = [at for at, text in enumerate(header) if str(text).lower().split(" (")[0] in calculated]
+            found[name] = grids[name].first_constant(columns, range(row + 1, 1 << 21))
+    for name, cell in found.items():
+        if cell is not None:
+            yield f"sheet {name!r}, cell {cell}: a value typed over a formula is not read"
 
 
 def _read_settings(grid: Grid, path: PathLike) -> tuple[Settings, Blame]:

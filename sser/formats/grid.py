@@ -6,7 +6,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,6 +52,8 @@ class Grid:
     sheet: str | None
     delimiter: str | None
     rows: Callable[[int | None], Rows]  # up to that many; None reads all
+    # The first cell in any of these columns (from 0) and rows that holds a value with no formula.
+    first_constant: Callable[[Iterable[int], Container[int]], str | None] = lambda columns, rows: None
 
 
 def read_grids(path: PathLike) -> list[Grid]:
@@ -125,7 +127,12 @@ def _workbook_grids(content: bytes, path: PathLike) -> list[Grid]:
         return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
 
     def grid(sheet: Any) -> Grid:
-        return Grid(sheet.title, None, lambda limit: guarded(lambda: _sheet_rows(sheet, limit, path)))
+        return Grid(
+            sheet.title,
+            None,
+            lambda limit: guarded(lambda: _sheet_rows(sheet, limit, path)),
+            lambda columns, rows: guarded(lambda: _first_constant(sheet, columns, rows)),
+        )
 
     return [grid(sheet) for sheet in guarded(load).worksheets]
 
@@ -146,9 +153,7 @@ def _sheet_rows(sheet: Any, limit: int | None, path: PathLike) -> Rows:
             rows[row] += [""] * (column - len(rows[row]))
             rows[row][column - 1] = value
 
-    # In read-only mode openpyxl tells of neither merged cells nor formulas that were never calculated.
-    with sheet._get_source() as stream:
-        xml = stream.read()
+    xml = _source(sheet)
     if limit is None:
         for column, row, _, _ in _ranges(_UNCALCULATED, xml):
             put(row, column, Unreadable("the formula has no saved value; recalculate and save the workbook"))
@@ -160,6 +165,20 @@ def _sheet_rows(sheet: Any, limit: int | None, path: PathLike) -> Rows:
             for row in range(top + 1, min(bottom, last_row) + 1):
                 put(row, left, copy)
     return list(rows.items())
+
+
+def _source(sheet: Any) -> bytes:
+    """Reading values only, openpyxl tells neither which cells are merged nor which hold formulas."""
+    with sheet._get_source() as stream:
+        return stream.read()
+
+
+def _first_constant(sheet: Any, columns: Iterable[int], rows: Container[int]) -> str | None:
+    from openpyxl.utils import get_column_letter
+
+    letters = "|".join(get_column_letter(column + 1) for column in columns)
+    constants = re.finditer(rf'<c r="((?:{letters})(\d+))"[^>]*><(?:v|is)>'.encode(), _source(sheet))
+    return next((match[1].decode() for match in constants if int(match[2]) in rows), None)
 
 
 _CONTROL_CODE = re.compile("_x(00[01][0-9A-F])_")

@@ -54,9 +54,8 @@ def _die(rates: BaseRates) -> Iterator[Table | str]:
     handbook, die = rates.design.project.settings.iec62380, rates.die
     if not (handbook and die and die.technologies):
         return
-    headers = ("Technology", "N", "λ1", "λ1·N·a", "λ2", "A", "πt by phase", "F", "FIT")
+    headers = ("Technology", "N", "λ1", "λ1·N·a", "λ2", "F", "FIT")
     rows = table(*headers, title=f"Die, for each {rates.hours} hour")
-    rows.columns[6].no_wrap = False
     for each in die.technologies:
         rows.add_row(
             each.name,
@@ -64,12 +63,16 @@ def _die(rates: BaseRates) -> Iterator[Table | str]:
             f"{each.constants.lambda1:.2g}",
             rate(each.transistor_fit),
             f"{each.constants.lambda2:g}",
-            f"{each.constants.activation_k:g}",
-            " ".join(f"{pi:.3f}" for pi in each.pi_t),
             f"{each.temperature_factor:.4f}",
             rate(each.fit),
         )
     yield rows
+    sharing: dict[tuple[float, tuple[float, ...]], list[str]] = {}
+    for each in die.technologies:
+        sharing.setdefault((each.constants.activation_k, each.pi_t), []).append(each.name)
+    for (activation_k, pi_t), names in sharing.items():
+        factors = ", ".join(f"{pi:.3f}" for pi in pi_t)
+        yield f"πt by phase = {factors} for A = {activation_k:g} ({', '.join(names)})"
     divisor = "τon" if rates.hours == "operating" else "(τon + τoff)"
     yield f"a = exp(−0.35 × ({handbook.year} − 1998)) = {die.year_factor:.4g}; F = Σ(πt·τ) / {divisor}"
     rule = handbook.mixed_technologies or "maximum"

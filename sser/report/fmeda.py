@@ -71,6 +71,8 @@ def _print_goal(console: Console, result: FmedaResult, goal: GoalResult, ranked_
     console.print(
         f"\n{goal.id} (ASIL {goal.asil}){': ' * bool(stated.description)}{stated.description}", style="bold"
     )
+    if stated.requirements:
+        _print_list(console, stated.requirements)
     if stated.safe_state:
         console.print(f"Safe state: {stated.safe_state}")
     if stated.time_limit is not None:
@@ -107,6 +109,9 @@ def _print_goal(console: Console, result: FmedaResult, goal: GoalResult, ranked_
     figures.add_row(
         "Verdict", *(styled(*looks[goal.verdicts[name].passed]) for name in FAULT_TYPES), style="bold"
     )
+    for column in figures.columns[1:]:
+        column.no_wrap = False  # on a narrow terminal, an interval goes below its value
+    figures.columns[0].no_wrap = True
     console.print(figures)
 
     for name in FAULT_TYPES:

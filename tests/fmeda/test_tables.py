@@ -77,7 +77,7 @@ def test_a_row_of_totals_is_not_a_part(tmp_path):
 
 def test_ticks_and_empty_cells(tmp_path):
     (tmp_path / "w.csv").write_text(
-        "Part,Mode,FMD,SPF,SM,MPF,Owner\nP,a,50,X,SM1,,me\n,b,30,,,X,\n,c,20,,,,\n"
+        "Part,Mode,FMD,SPF,SM,MPF,Owner\nP,a,50,X,SM1,,me\n,b,30,,,X,\n,c,20,-,-,-,\n"
     )
     result = analyse(tmp_path, ONE_PART)
     hard = result.goals[0].permanent

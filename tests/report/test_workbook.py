@@ -154,6 +154,7 @@ def test_sser_reads_its_own_workbook(folder, results, name):
     assert [goal.goal for goal in again.goals] == [goal.goal for goal in results[name].goals]
     assert again.to_dict()["mechanisms"] == results[name].to_dict()["mechanisms"]
     assert again.warnings == results[name].warnings
+    assert again.base_rates.design.links.assumptions == results[name].base_rates.design.links.assumptions
 
 
 @pytest.mark.parametrize("name", EDITS)
@@ -172,7 +173,11 @@ def test_libreoffice_and_sser_agree_after_edits(folder, results, recalculated, n
         key for key in by_sser if key.startswith(("Summary", "Worksheet", "Pins")) and key != "Summary!C6"
     ]
     assert_same_cells({key: by_office.get(key) for key in live}, {key: by_sser[key] for key in live})
-    assert figures(analyze_fmeda(recalculated / f"{name}-edited.xlsx")) == approx(figures(result))
+    saved_by_office = analyze_fmeda(recalculated / f"{name}-edited.xlsx")
+    assert figures(saved_by_office) == approx(figures(result))
+    assert not any(
+        "typed over" in warning or "were changed" in warning for warning in saved_by_office.warnings
+    )
 
 
 def assert_same_cells(found, expected):
@@ -223,6 +228,15 @@ def test_text_stays_text_and_headers_are_frozen(folder, results):
 def test_a_bad_edit_is_refused_by_sheet_and_row(folder, results, edit, message):
     with pytest.raises(InputError, match=message):
         analyze_fmeda(edited(folder / "fmeda-chip.xlsx", folder / "bad.xlsx", [edit]))
+
+
+@pytest.mark.parametrize(
+    ("edit", "cell"),
+    [(("Worksheet", 3, "Coverage used", 1), "T3"), (("Base rates", "Junction rise ΔTj", "Value", 5), "D16")],
+)
+def test_a_value_typed_over_a_formula_is_flagged(folder, results, edit, cell):
+    result = analyze_fmeda(edited(folder / "fmeda-chip.xlsx", folder / "over.xlsx", [edit]))
+    assert result.warnings[0].startswith(f"sheet '{edit[0]}', cell {cell}: a value typed over a formula")
 
 
 def test_a_workbook_keeps_watch_over_its_analysis(tmp_path):

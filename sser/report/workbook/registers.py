@@ -106,6 +106,7 @@ def write_analyses(page: Page | None, rates: BaseRates, folder: Path) -> dict[in
         Field("transistors", "Transistors", "result", "count"),
         Field("gates", "Gates", "result", "count", 8),
         Field("area_mm2", "Area (mm²)", "result", "fit"),
+        Field("conditions", "Conditions", "result", "prose", 90),
         Field("files", "Files", "helper", "prose", 60),
         Field("seal", "Seal", "helper", width=14),
     ]
