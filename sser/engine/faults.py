@@ -81,10 +81,13 @@ def with_faults(
     safety = settings.safety_settings()
     captures = partial(SimulatingStriker(target, workload).captures, transients.counted.sites["fit"])
     with using(runner, target) as runner:
-        errors = analyze_errors(
+        # A working design meets its clock. Paths that seem not to would hide every upset on them.
+    period_ps = target.windows.period_ps
+    delay_factor = period_ps / max(target.timing.critical_path_ps, period_ps)
+    errors = analyze_errors(
             workload,
             upsets,
-            timing_of(upsets, target.windows.period_ps, target.timing.gate_delays_ps(target.mapped)),
+            timing_of(upsets, period_ps, target.timing.gate_delays_ps(target.mapped), delay_factor),
             Transients(transients.node_fit, circuit.gate_block[target.node_gate], captures),
             safety,
             Effort(settings.precision, settings.samples, runner.jobs, on_progress, runner),
@@ -97,6 +100,8 @@ def with_faults(
     )
     whole = errors.blocks.iloc[0]
     notes = [*(upsets.notes if upsets else ()), *errors.notes]
+    if circuit.registers and delay_factor < 1:
+        notes.append(f"For the timing of upsets, delays are scaled by {delay_factor:.2f} to fit the clock.")
     if upsets and settings.calibrate_logic:
         notes.append("The rate of transients is multiplied by that factor too, through K.")
     result = replace(
@@ -196,9 +201,11 @@ def _block_table(target: Target, transients: TransientRates, errors: ErrorRates)
     seu_fit = np.array([total(register_block, fit) for fit in errors.seu_fit])
     transistors = total(circuit.gate_block, mapped.gate_transistors())
     transistors += total(register_block, [model.transistors if model else 0 for model in models])
+    gates = total(circuit.gate_block, is_counted * mapped.gate_shares)
+    gates += total(register_block, np.logical_not(is_stored))
     sizes = {
         "name": list(circuit.block_names),
-        "gates": np.rint(total(circuit.gate_block, is_counted * mapped.gate_shares)).astype(np.int64),
+        "gates": np.rint(gates).astype(np.int64),
         "flip_flops": total(register_block, is_stored).astype(np.int64),
         "transistors": np.rint(transistors).astype(np.int64),
         "area_um2": total(circuit.gate_block, mapped.gate_areas_um2())

@@ -90,6 +90,12 @@ def test_the_hardened_cell_can_be_instantiated(run):
     assert 0 < hard["fit"] < plain["fit"] / 20
 
 
+def test_a_clock_that_is_too_fast_does_not_hide_every_upset(run):
+    result = run("INPUT(a)\nOUTPUT(y)\nq = DFF(a)\ny = NOT(q)\nr = DFF(y)\nOUTPUT(r)", "--clock", "20ps")
+    assert all(node["fit"] > 0 for node in nodes(result, "flip-flop"))
+    assert any("delays are scaled by" in note for note in result["warnings"])
+
+
 def test_a_comparator_covers_duplicated_logic_without_flip_flops(run):
     text = "INPUT(a)\nOUTPUT(y)\nOUTPUT(z)\nOUTPUT(e)\ny = NOT(a)\nw = NOT(a)\ne = XOR(y, w)\nz = NOT(a)\n"
     by_name = {node["name"]: node for node in run(text, "--alarm", "e")["nodes"]}

@@ -87,12 +87,14 @@ class _FirstCycle(NamedTuple):
 _COUNTS = len(_FirstCycle._fields)
 
 
-def timing_of(rates: UpsetRates | None, period_ps: float, gate_delay_ps: np.ndarray) -> Timing:
+def timing_of(
+    rates: UpsetRates | None, period_ps: float, gate_delay_ps: np.ndarray, factor: float = 1.0
+) -> Timing:
+    """`factor` multiplies every delay."""
     models = rates.models if rates else ()
     clock_to_q_ps = np.array([model.clock_to_q_ps for model in models], float)
-    return Timing(
-        period_ps, gate_delay_ps, clock_to_q_ps, np.array([model.setup_ps for model in models], float)
-    )
+    setup_ps = np.array([model.setup_ps for model in models], float)
+    return Timing(period_ps, factor * gate_delay_ps, factor * clock_to_q_ps, factor * setup_ps)
 
 
 def analyze_errors(
