@@ -80,11 +80,11 @@ def with_faults(
     circuit, settings = workload.circuit, target.settings
     safety = settings.safety_settings()
     captures = partial(SimulatingStriker(target, workload).captures, transients.counted.sites["fit"])
-    with using(runner, target) as runner:
-        # A working design meets its clock. Paths that seem not to would hide every upset on them.
+    # A working design meets its clock. Paths that seem not to would hide every upset on them.
     period_ps = target.windows.period_ps
     delay_factor = period_ps / max(target.timing.critical_path_ps, period_ps)
-    errors = analyze_errors(
+    with using(runner, target) as runner:
+        errors = analyze_errors(
             workload,
             upsets,
             timing_of(upsets, period_ps, target.timing.gate_delays_ps(target.mapped), delay_factor),
