@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from sser.errors import InputError
 from sser.examples import read_netlist_or_example
 from sser.files import InputFile, PathLike
+from sser.library.known_cells import known_cells
 from sser.library.model import Library
 from sser.library.storage import default_library, read_library
 from sser.netlist.circuit import Circuit
@@ -30,6 +31,7 @@ class Design:
     constraints: "Constraints | None" = None
     activity: "Activity | None" = None
     placement: "Placement | None" = None
+    vendor: "Liberty | None" = None
     other_files: tuple[InputFile, ...] = ()
     other_notes: tuple[str, ...] = ()
 
@@ -62,7 +64,6 @@ def load_design(
         raise InputError("a scope is given, but no SAIF or VCD file")
     tables = default_library() if library is None else read_library(library)
     reading = {"top": top, "black_boxes": tuple(black_boxes), "verilog_parser": verilog_parser}
-    time_unit_ps = 1000.0
     if liberty_paths := _listed(liberty):
         from sser.formats.liberty import read_liberty
         from sser.library.estimate import estimate_library
@@ -70,12 +71,22 @@ def load_design(
         vendor = read_liberty(liberty_paths)
         circuit = read_netlist_or_example(netlist, cells=vendor.logic, **reading)
         design = Design(circuit, estimate_library(vendor, circuit, tables), has_liberty=True)
-        design, time_unit_ps = _with_files_of(vendor, design), vendor.time_unit_ps
+        design = _with_files_of(vendor, replace(design, vendor=vendor))
     else:
-        cells = {name: cell.logic for name, cell in tables.cells.items()}
-        cells |= {name: logic for name, model in tables.flip_flops.items() if (logic := model.logic)}
-        design = Design(read_netlist_or_example(netlist, cells=cells, **reading), tables)
+        design = Design(read_netlist_or_example(netlist, cells=known_cells(tables), **reading), tables)
+    return with_side_files(design, sdc, saif, vcd, activity_scope, def_file)
 
+
+def with_side_files(
+    design: Design,
+    sdc: Paths = (),
+    saif: PathLike | None = None,
+    vcd: PathLike | None = None,
+    activity_scope: str | None = None,
+    def_file: PathLike | None = None,
+) -> Design:
+    """Adds what other files say of the design's nets and instances."""
+    time_unit_ps = design.vendor.time_unit_ps if design.vendor else 1000.0
     if sdc_paths := _listed(sdc):
         from sser.formats.sdc import read_sdc
 

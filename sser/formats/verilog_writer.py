@@ -19,11 +19,15 @@ _PLAIN_NAME = re.compile(r"[A-Za-z_][\w$]*", re.ASCII)
 _LITERALS = ("1'b0", "1'b1")
 
 
-def verilog_text(circuit: Circuit) -> str:
-    return "\n".join(_Writer(circuit).lines()) + "\n"
+def verilog_text(circuit: Circuit, *, with_aliases: bool = False) -> str:
+    """`with_aliases` also declares each net's further names, such as those inside the hierarchy."""
+    writer = _Writer(circuit)
+    if with_aliases:
+        writer.add_aliases()
+    return "\n".join(writer.lines()) + "\n"
 
 
-def _spelled(name: str) -> str:
+def spelled_name(name: str) -> str:
     is_plain = _PLAIN_NAME.fullmatch(name) and not (_MAY_BE_KEYWORD.fullmatch(name) and _is_keyword(name))
     return name if is_plain else f"\\{name} "
 
@@ -71,15 +75,23 @@ class _Writer:
             if name in _LITERALS and not self.reference[net]:
                 self.reference[net] = name
             elif not self.reference[net] and net not in hidden:
-                self.reference[net] = _spelled(self.space.claim(name))
+                self.reference[net] = spelled_name(self.space.claim(name))
                 self.wires.append(self.reference[net])
         for net, meeting in self.meets_at.items():
             self.reference[net] = self.reference[meeting]
 
+    def add_aliases(self) -> None:
+        circuit = self.circuit
+        taken = {*circuit.output_names, *(name for port in circuit.ports for name in port.bit_names)}
+        for name, net in circuit.aliases.items():
+            if name not in taken and self.reference[net]:
+                self.wires.append(spelled_name(self.space.claim(name)))
+                self.copies.append(f"  assign {self.wires[-1]} = {self.reference[net]};")
+
     def lines(self) -> Iterator[str]:
         circuit = self.circuit
         yield from (f"// {' '.join(note.split())}" for note in circuit.notes)
-        yield f"module {_spelled(Namespace(r'[^!-~]').claim(circuit.name))} ("
+        yield f"module {spelled_name(Namespace(r'[^!-~]').claim(circuit.name))} ("
         yield ",\n".join(self.port_lines)
         yield ");"
         yield from (f"  wire {wire};" for wire in self.wires)
@@ -114,7 +126,7 @@ class _Writer:
         ]
         bits: list[tuple[bool, int, str]] = []
         for port in ports:
-            name = _spelled(self.space.claim(port.name, "_out"))
+            name = spelled_name(self.space.claim(port.name, "_out"))
             bounds = "" if port.bounds is None else "[{}:{}] ".format(*port.bounds)
             self.port_lines.append(f"  {port.direction} {bounds}{name}")
             for net, own, spelled in zip(
@@ -138,8 +150,8 @@ class _Writer:
         return "".join(bits) if len(bits) < 2 else "{" + ", ".join(bits) + "}"
 
     def _instance(self, module: str, name: str, connections: Iterable[tuple[str, str]]) -> str:
-        listed = ", ".join(f".{_spelled(pin)}({net})" if pin else net for pin, net in connections)
-        return f"  {_spelled(module)} {_spelled(self.space.claim(name, '_inst'))} ({listed});"
+        listed = ", ".join(f".{spelled_name(pin)}({net})" if pin else net for pin, net in connections)
+        return f"  {spelled_name(module)} {spelled_name(self.space.claim(name, '_inst'))} ({listed});"
 
     def _gates(self) -> Iterator[str]:
         circuit, reference = self.circuit, self.reference
@@ -162,7 +174,7 @@ class _Writer:
             keyword = kind.op.name.lower()
             if output in self.meets_at:
                 keyword, sources = "bufif1", sources[::-1]
-            label = _spelled(self.space.claim(name, "_inst")) + " " if name else ""
+            label = spelled_name(self.space.claim(name, "_inst")) + " " if name else ""
             yield f"  {keyword} {label}({target}, {', '.join(sources)});"
         for key, (cell, pins) in cells.items():
             name = key if isinstance(key, str) else f"{circuit.net_names[key]}_inst"

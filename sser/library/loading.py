@@ -33,12 +33,12 @@ def find_loads(mapped: MappedCircuit) -> Loads:
     for model, signals in mapped.signals_by_model.items():
         stage = mapped.library.stages[model]
         for pin in range(stage.circuit.input_count):
-            usual_ff, passing_ff = _mean_pin_ff(stage, pin)
+            usual_ff, passing_ff = mean_pin_ff(stage, pin)
             drivers = mapped.fanin[signals, pin]
             weights_ff = usual_ff + surely_passes[drivers, None, None] * (passing_ff - usual_ff)
             np.add.at(pins_ff, drivers, mapped.size[signals, None, None] * weights_ff)
     load = mapped.output_load
-    np.add.at(pins_ff, outputs, load.size * _mean_pin_ff(mapped.library.stages[load.model], 0)[1])
+    np.add.at(pins_ff, outputs, load.size * mean_pin_ff(mapped.library.stages[load.model], 0)[1])
 
     wire_ff = _wires_ff(mapped)
     is_ideal = (mapped.model == IDEAL) & (mapped.arity > 0)
@@ -88,7 +88,7 @@ def _wires_ff(mapped: MappedCircuit) -> Floats:
     return wire_ff
 
 
-def _mean_pin_ff(stage: StageModel, pin: int) -> Floats:
+def mean_pin_ff(stage: StageModel, pin: int) -> Floats:
     """[over all states or those that pass the pin, plain or Miller, the value that the pin leaves]"""
     circuit, means = stage.circuit, np.zeros((2, 2, 2))
     for value in (0, 1):
