@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import sser
-from tests.fmeda.projects import EXAMPLES, copy_example, edit, refusal
+from tests.fmeda.projects import EXAMPLES, analyse, copy_example, edit, refusal
 
 CORE = EXAMPLES / "fmeda-controller-core.v"
 FLIP_FLOPS = [
@@ -75,6 +75,16 @@ endmodule""")
     safe, unreported = map(int, printed.split())
     assert unreported == 0 == lockstep.goals[0].transient.residual_fit
     assert single.goals[0].transient.spfm == approx(safe / trials, abs=0.03)
+
+
+def test_errors_that_a_voter_corrects_are_covered_and_latent(tmp_path):
+    copies = "".join(f"{name} = DFF(d)\n" for name in "abc")
+    voter = "vote1 = AND(a, b)\nvote2 = AND(b, c)\nvote3 = AND(a, c)\nvote = OR(vote1, vote2, vote3)\n"
+    (tmp_path / "n.bench").write_text(f"INPUT(d)\nOUTPUT(vote)\n{copies}{voter}")
+    result = analyse(tmp_path, '[[part]]\nname = "P"\nnetlist = "n.bench"\noptions.correctors = "vote*"')
+    soft = result.goals[0].transient
+    assert soft.latent_fit > 0.8 * soft.fit
+    assert (soft.detected_fit, result.goals[0].verdicts["transient"].missed) == (approx(0), ("lfm",))
 
 
 def test_a_saved_run_gives_the_same_rows_until_its_netlist_changes(cli, tmp_path, lockstep):

@@ -18,7 +18,7 @@ _KINDS: dict[str, dict[str, Any]] = {
     "word": {"align": "center"},
     "number": {"align": "right"},
     "count": {"num_format": '#,##0;-#,##0;"–"', "align": "right"},
-    "fit": {"num_format": '[=0]"–";[<0.001]0.00E+00;#,##0.0000', "align": "right"},
+    "fit": {"num_format": '[=0]"–";[<0.01]0.00E+00;#,##0.0000', "align": "right"},
     "percent": {"num_format": "0.00%", "align": "right"},
     "share": {"num_format": '0.00%;-0.00%;"–"', "align": "right"},
     "metric": {"num_format": "0.000%", "align": "right"},

@@ -86,8 +86,8 @@ def write_analyses(page: Page | None, rates: BaseRates, folder: Path) -> dict[in
         return {}
     linked = [(position, node) for position, node in enumerate(rates.design.nodes) if node.measurement]
     fields = [
-        Field("part", "Part", "result", width=16),
-        Field("subpart", "Sub-part", "result", width=16),
+        Field("part", "Part", "result", "prose", 18),
+        Field("subpart", "Sub-part", "result", "prose", 18),
         Field("source", "Source", "result", "prose", 34),
         Field("state", "State", "result", "word", 10),
         *(
