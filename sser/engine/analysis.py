@@ -6,7 +6,7 @@ from typing import Any
 
 from sser.engine import breakdown
 from sser.engine.design import Design, Paths, load_design
-from sser.engine.faults import calibrated, find_upset_rates, make_workload, with_faults
+from sser.engine.faults import calibrated, eased_for_upsets, find_upset_rates, make_workload, with_faults
 from sser.engine.identity import open_checkpoint
 from sser.engine.planning import half_width
 from sser.engine.result import Result
@@ -57,7 +57,7 @@ def _analyze(
     circuit, upsets = design.circuit, find_upset_rates(design, settings)
     settings = calibrated(settings, upsets)
     target = prepare_target(design, settings, workload.clock_tree)
-    striker = SimulatingStriker(target, workload)
+    striker = SimulatingStriker(eased_for_upsets(target, workload, upsets, runner), workload)
     rates = estimate_transients(striker, on_progress, runner)
     nodes = breakdown.node_table(target, rates)
     warnings = [*design.notes, *target.notes, *workload.notes]

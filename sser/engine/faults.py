@@ -8,12 +8,20 @@ import numpy as np
 import pandas as pd
 
 from sser.engine.design import Design
-from sser.engine.planning import half_width
+from sser.engine.planning import WEAK_SPOTS, half_width, pilot_plan
 from sser.engine.result import Result
-from sser.engine.rounds import SimulatingStriker, using
+from sser.engine.rounds import SimulatingStriker, run_round, using
 from sser.engine.runner import Runner
 from sser.engine.sequential.collected import regrouped
-from sser.engine.sequential.errors import Effort, ErrorRates, Transients, analyze_errors, timing_of
+from sser.engine.sequential.cycle import Timing
+from sser.engine.sequential.errors import (
+    Effort,
+    ErrorRates,
+    Transients,
+    analyze_errors,
+    rough_seu_fit,
+    timing_of,
+)
 from sser.engine.sequential.mechanisms import find_mechanisms
 from sser.engine.sequential.tally import UNSEEN, Ancestry
 from sser.engine.sequential.upsets import BITS_PER_MBIT, Exposure, UpsetRates, upset_rates
@@ -22,6 +30,8 @@ from sser.engine.settings import Settings
 from sser.engine.target import DEFAULT_CLOCK_PS, Target, make_spectrum
 from sser.engine.transients import Progress, TransientRates
 from sser.library.storage import default_library
+
+GREATEST_EASE = 4.0
 
 
 def make_workload(design: Design, settings: Settings) -> Workload:
@@ -67,6 +77,19 @@ def calibrated(settings: Settings, upsets: UpsetRates | None) -> Settings:
     return replace(settings, collection_factor=settings.collection_factor * upsets.calibration)
 
 
+def eased_for_upsets(target: Target, workload: Workload, upsets: UpsetRates | None, runner: Runner) -> Target:
+    """The precision is that of the total. Where upsets are most of it, the transients need fewer strikes."""
+    settings = target.settings
+    if upsets is None or settings.samples is not None or len(workload.circuit.registers) < WEAK_SPOTS:
+        return target
+    seu_fit = rough_seu_fit(workload, upsets, _upset_timing(target, upsets))
+    pilot = run_round(SimulatingStriker(target, workload), pilot_plan(target), runner=runner)
+    set_fit = pilot.fit.sum(axis=1).mean()
+    # Half of the allowance is left to the upsets, and to the error of these two guesses.
+    ease = float(np.clip(0.5 * (set_fit + seu_fit) / (set_fit or seu_fit or 1), 1, GREATEST_EASE))
+    return replace(target, settings=replace(settings, precision=min(ease * settings.precision, 0.5)))
+
+
 def with_faults(
     result: Result,
     target: Target,
@@ -80,14 +103,11 @@ def with_faults(
     circuit, settings = workload.circuit, target.settings
     safety = settings.safety_settings()
     captures = partial(SimulatingStriker(target, workload).captures, transients.counted.sites["fit"])
-    # A working design meets its clock. Paths that seem not to would hide every upset on them.
-    period_ps = target.windows.period_ps
-    delay_factor = period_ps / max(target.timing.critical_path_ps, period_ps)
     with using(runner, target) as runner:
         errors = analyze_errors(
             workload,
             upsets,
-            timing_of(upsets, period_ps, target.timing.gate_delays_ps(target.mapped), delay_factor),
+            _upset_timing(target, upsets),
             Transients(transients.node_fit, circuit.gate_block[target.node_gate], captures),
             safety,
             Effort(settings.precision, settings.samples, runner.jobs, on_progress, runner),
@@ -100,7 +120,7 @@ def with_faults(
     )
     whole = errors.blocks.iloc[0]
     notes = [*(upsets.notes if upsets else ()), *errors.notes]
-    if circuit.registers and delay_factor < 1:
+    if circuit.registers and (delay_factor := _delay_factor(target)) < 1:
         notes.append(f"For the timing of upsets, delays are scaled by {delay_factor:.2f} to fit the clock.")
     if upsets and settings.calibrate_logic:
         notes.append("The rate of transients is multiplied by that factor too, through K.")
@@ -146,6 +166,16 @@ def with_faults(
         },
         nodes=nodes.sort_values("fit", ascending=False, kind="stable", ignore_index=True),
     )
+
+
+def _delay_factor(target: Target) -> float:
+    """A working design meets its clock. Paths that seem not to would hide every upset on them."""
+    return target.windows.period_ps / max(target.timing.critical_path_ps, target.windows.period_ps)
+
+
+def _upset_timing(target: Target, upsets: UpsetRates | None) -> Timing:
+    delays_ps = target.timing.gate_delays_ps(target.mapped)
+    return timing_of(upsets, target.windows.period_ps, delays_ps, _delay_factor(target))
 
 
 def _workload_conditions(workload: Workload) -> dict[str, Any]:

@@ -96,6 +96,14 @@ def test_a_clock_that_is_too_fast_does_not_hide_every_upset(run):
     assert any("delays are scaled by" in note for note in result["warnings"])
 
 
+def test_the_precision_is_that_of_the_total(tmp_path):
+    stages = "".join(f"n{k} = NOT(q{k})\nq{k + 1} = DFF(n{k})\n" for k in range(12))
+    (tmp_path / "s.bench").write_text(f"INPUT(q0)\nOUTPUT(q12)\n{stages}")
+    result = sser.analyze(tmp_path / "s.bench", precision=0.002, warm_up_cycles=16, jobs=1)
+    assert result.precision_met
+    assert result.fit_ci95 / result.fit < 0.002 < result.set_fit_ci95 / result.set_fit <= 0.008
+
+
 def test_a_comparator_covers_duplicated_logic_without_flip_flops(run):
     text = "INPUT(a)\nOUTPUT(y)\nOUTPUT(z)\nOUTPUT(e)\ny = NOT(a)\nw = NOT(a)\ne = XOR(y, w)\nz = NOT(a)\n"
     by_name = {node["name"]: node for node in run(text, "--alarm", "e")["nodes"]}

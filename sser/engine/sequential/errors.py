@@ -21,7 +21,7 @@ from sser.engine.sequential.upsets import UpsetRates, draw_upsets
 from sser.engine.sequential.workload import POOLS_PER_WARM_UP, Pool, Workload
 from sser.netlist.graph import row_positions, row_starts
 
-UPSETS_IN_POOL = 16 * LANES
+UPSETS_IN_POOL = 64 * LANES
 MOST_FOLLOWED_IN_POOL = 8 * LANES
 # Work is counted in rows evaluated, each some 30 ns, so that a result never depends on the machine.
 WORK_OF_POOL = 1.2e7  # if every error reached every row
@@ -97,6 +97,15 @@ def timing_of(
     return Timing(period_ps, factor * gate_delay_ps, factor * clock_to_q_ps, factor * setup_ps)
 
 
+def rough_seu_fit(workload: Workload, rates: UpsetRates, timing: Timing) -> float:
+    """From one pool, for planning."""
+    tracer = Tracer(workload, timing, SafetySettings())
+    begun, count = tracer.begin(workload.sample(0)), max(LANES // len(rates.fit), 1)
+    raw_fit, upsets = draw_upsets(begun, rates, count, np.random.default_rng(workload.seed))
+    errors = tracer.upset(begun, *upsets[:3], upsets.share_of_cycle * timing.period_ps)
+    return float(raw_fit[upsets.register] @ (errors.arrivals.in_time > 0)) / count
+
+
 def analyze_errors(
     workload: Workload,
     rates: UpsetRates | None,
@@ -158,7 +167,7 @@ class _Sampler:
         self.registers = len(workload.circuit.registers)
         self.tracer = Tracer(workload, timing, safety) if self.registers or safety.names_something else None
         self.notes = self.tracer.notes if self.tracer else ()
-        self.per_register = min(max(UPSETS_IN_POOL // max(self.registers, 1), 1), LANES // 2)
+        self.per_register = _upsets_on_register_in_pool(max(self.registers, 1))
         self.fixed_pools = 0
         if effort.upsets_per_register is not None:
             each = math.ceil(effort.upsets_per_register / len(transients.fit))
@@ -273,6 +282,12 @@ class _Sampler:
                 half_width(seu_fit.sum(axis=1)) / (seu_fit.sum(axis=1) + transients.fit.sum(axis=1)).mean()
             )
         return outcome, float(max(widths)) / self.precision
+
+
+def _upsets_on_register_in_pool(registers: int) -> int:
+    """Few registers need no more than the pool has vectors for. Many get enough to be ranked."""
+    wanted = min(max(UPSETS_IN_POOL // 4 // registers, 32), LANES // 2)
+    return max(min(wanted, UPSETS_IN_POOL // registers), 1)
 
 
 def _first_cycle_counts(errors: Errors, untimed: Errors) -> np.ndarray:
