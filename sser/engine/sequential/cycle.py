@@ -72,14 +72,14 @@ class Cycle:
     clock_output_port: Indices
     watched: Indices
     probes: Probes | None
-    may_not_settle: bool
+    unsettled: Indices  # by register: it was still changing when an event was cut off
 
     @classmethod
     def without_logic(cls, layout: Layout) -> "Cycle":
         """Enough to draw the inputs of a circuit that has no registers."""
         none, halves = np.zeros(0, np.int32), np.zeros((2, 0), np.int32)
         operands = np.zeros((layout.muxes, 3), np.int32)
-        return cls(layout, operands, none, halves, halves, none, none, none, none, none, none, None, False)
+        return cls(layout, operands, none, halves, halves, none, none, none, none, none, none, None, none)
 
     @cached_property
     def program(self) -> tuple[Indices, Indices]:
@@ -113,6 +113,7 @@ def unroll(
     }
     second_loads, second_captures = events.change_clocks(rising=True)
     kept |= {"next_state": events.state, "loads": symbols.either(first_loads, second_loads)}
+    kept["unsettled"] = events.unsettled
 
     upsets = np.stack([first_upsets, second_upsets])
     new_row, old_row = order_rows(symbols, [events.state, *kept.values(), *([upsets] if timing else [])])
@@ -135,7 +136,6 @@ def unroll(
         operands=renumbered(symbols.operands[old_row]),
         clock_output_port=clock_output_port,
         probes=probes,
-        may_not_settle=events.may_not_settle,
         **{name: renumbered(literals) for name, literals in kept.items()},
     )
 
@@ -143,7 +143,7 @@ def unroll(
 class _Events:
     def __init__(self, circuit: Circuit, roles: InputRoles, timing: Timing | None):
         self.symbols = SymbolicCircuit(circuit, timing.gate_delay_ps if timing else None)
-        self.may_not_settle = False
+        self.unsettled = np.full(len(circuit.registers), FALSE, np.int32)
         self._circuit, self._roles, self._has_probes = circuit, roles, timing is not None
         self._state, self._data, self._clock, self._clear, self._preset = (
             register_nets(circuit, f"{pin}_net") for pin in ("state", "data", "clock", "clear", "preset")
@@ -240,7 +240,7 @@ class _Events:
             if np.array_equal(self.state, before):
                 break
         else:
-            self.may_not_settle |= self._controlling_registers + 2 > MAX_RIPPLE
+            self.unsettled = symbols.either(self.unsettled, symbols.mux(before, self.state ^ 1, self.state))
         symbols.propagate(symbols.all_gates)
         return clocked
 

@@ -74,7 +74,7 @@ def _correctors(circuit: Circuit, patterns: tuple[str, ...]) -> tuple[Indices, l
         found = of_block[circuit.gate_block]
         if loose := [gate for gate in matching(pattern, gate_names) if found[gate] == NO_CORRECTOR]:
             found[loose] = len(names)
-            names.append(f"{pattern} ({len(loose):,} gates)")
+            names.append(f"{pattern} ({len(loose):,} gates)" if len(loose) > 1 else gate_names[loose[0]])
         if (found == NO_CORRECTOR).all():
             raise InputError(f"{pattern!r} holds no gates that could correct an error")
         corrector = np.where(corrector == NO_CORRECTOR, found, corrector)

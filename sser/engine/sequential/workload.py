@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sser.engine.lanes import ALL_ONES, LANES, Rows, count_ones, pack, zero_rows
 from sser.engine.sequential.cones import Mask, register_flags
 from sser.engine.sequential.controls import clock_tree
-from sser.engine.sequential.cycle import MAX_RIPPLE, Cycle, unroll
+from sser.engine.sequential.cycle import Cycle, unroll
 from sser.engine.sequential.inputs import plan_inputs
 from sser.engine.sequential.names import listing
 from sser.engine.sequential.replay import Replay, replay
@@ -149,12 +149,15 @@ class Workload:
         if not self._replay:
             first = self.warm_up_cycles
             notes.append(f"States are those from {first:,} to {2 * first - 1:,} cycles after the start.")
-        if self.cycle.may_not_settle:
-            notes.append(f"Clocks, latches and resets ripple through {MAX_RIPPLE} registers at most.")
         simulator = self.resume(self.sample(0), self.cycle)
         in_reset = count_ones(simulator.read(self.cycle.forced)) > LANES // 4
         idle = (count_ones(simulator.read(self.cycle.loads)) == 0) & ~in_reset
-        for which, what in ((in_reset, "often held in asynchronous reset"), (idle, "not seen to be clocked")):
+        restless = count_ones(simulator.read(self.cycle.unsettled)) > 0
+        for which, what in (
+            (in_reset, "often held in asynchronous reset"),
+            (idle, "not seen to be clocked"),
+            (restless, "whose results are unreliable, as they do not settle after a clock edge"),
+        ):
             if which.any():
                 names = [circuit.registers[r].name for r in np.flatnonzero(which).tolist()]
                 notes.append(f"Registers {what} under this workload: {listing(names)}.")
@@ -163,7 +166,7 @@ class Workload:
         clock_gates = int((self.clock_tree & is_real).sum())
         notes.append(
             "Not modelled: strikes in the clock tree"
-            + (f" ({clock_gates:,} gates here), " if clock_gates else ", ")
+            + (f" ({clock_gates:,} of the gates), " if clock_gates else ", ")
             + ("transients on asynchronous resets, " if has_resets else "")
             + "and one particle that upsets several cells."
         )

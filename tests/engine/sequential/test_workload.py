@@ -1,5 +1,7 @@
 """The vectors that a workload gives."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -87,6 +89,13 @@ def test_loads_and_the_clock_tree():
     assert {circuit.net_names[net] for net in circuit.gate_output[workload.clock_tree]} == {"x", "g"}
     stopped = Workload(circuit, WorkloadSettings(probabilities={"hold": 1}))
     assert "Registers not seen to be clocked under this workload: q." in stopped.notes
+
+
+def test_a_latch_that_oscillates_is_reported():
+    circuit = design("clk", [("n", Op.NOT, "q")], [("q", "n", {"clock": "clk"})])
+    assert not any("do not settle" in note for note in Workload(circuit).notes)
+    open_loop = replace(circuit, registers=(replace(circuit.registers[0], is_latch=True),))
+    assert any("do not settle" in note for note in Workload(open_loop).notes)
 
 
 def test_a_slower_clock_loads_in_fewer_cycles():
