@@ -47,6 +47,38 @@ design = together(
 sigma = click.option(
     "--sigma", type=q.percent("0", "15%"), help="Process variation; 0 is the nominal circuit.  [default: 5%]"
 )
+engine = together(
+    click.option(
+        "--engine",
+        type=click.Choice(["simulate", "vectorless"]),
+        help="Input vectors, or signal probabilities.  [default: simulate]",
+    ),
+    click.option(
+        "--preset", type=click.Choice(["paper"]), help="The published conditions; other options win."
+    ),
+)
+shared_variation = together(
+    click.option(
+        "--die-share", type=q.percent("0", "100%"), help="Of the variance, common to a die.  [default: 0]"
+    ),
+    click.option(
+        "--spatial-share",
+        type=q.percent("0", "100%"),
+        help="Of the variance, common to neighbours.  [default: 0]",
+    ),
+    click.option(
+        "--correlation-length",
+        "correlation_length_um",
+        type=q.length_um("0.1um", "1000mm"),
+        help="The distance over which the spatial part's correlation falls to 1/e.",
+    ),
+)
+dies = click.option(
+    "--dies",
+    type=click.IntRange(0, 100_000),
+    metavar="N",
+    help="Report the spread across N dies.  [default: 200 if variation is shared; else 0]",
+)
 capture = together(
     click.option(
         "--clock",

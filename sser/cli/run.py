@@ -14,7 +14,10 @@ INTERRUPTED = 130
 @click.argument("netlists", metavar="NETLIST...", nargs=-1, required=True)
 @options.design
 @sequential_options.files
+@options.engine
 @options.sigma
+@options.shared_variation
+@options.dies
 @options.capture
 @options.particles
 @sequential_options.workload

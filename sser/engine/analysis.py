@@ -10,10 +10,10 @@ from sser.engine.faults import calibrated, eased_for_upsets, find_upset_rates, m
 from sser.engine.identity import open_checkpoint
 from sser.engine.planning import half_width
 from sser.engine.result import Result
-from sser.engine.rounds import SimulatingStriker
 from sser.engine.runner import Interrupted, Runner
 from sser.engine.sequential.workload import Workload
-from sser.engine.settings import Settings
+from sser.engine.settings import Settings, with_preset
+from sser.engine.strikers import engine_notes, make_striker
 from sser.engine.target import prepare_target
 from sser.engine.transients import Progress, estimate_transients
 
@@ -29,7 +29,7 @@ def analyze(netlist: Paths, **options: Any) -> Result:
 
 
 def split_options(netlist: Paths, options: dict[str, Any]) -> tuple[Design, Settings]:
-    names = {field.name for field in fields(Settings)}
+    names, options = {field.name for field in fields(Settings)}, with_preset(options)
     settings = Settings(**{name: value for name, value in options.items() if name in names})
     return load_design(
         netlist, **{name: value for name, value in options.items() if name not in names}
@@ -57,10 +57,10 @@ def _analyze(
     circuit, upsets = design.circuit, find_upset_rates(design, settings)
     settings = calibrated(settings, upsets)
     target = prepare_target(design, settings, workload.clock_tree)
-    striker = SimulatingStriker(eased_for_upsets(target, workload, upsets, runner), workload)
+    striker = make_striker(eased_for_upsets(target, workload, upsets, runner), workload)
     rates = estimate_transients(striker, on_progress, runner)
     nodes = breakdown.node_table(target, rates)
-    warnings = [*design.notes, *target.notes, *workload.notes]
+    warnings = [*design.notes, *target.notes, *workload.notes, *engine_notes(target, workload)]
     if not rates.is_precise and not rates.is_partial:
         warnings.append(
             "The precision that was asked for was not reached: rely on the intervals as they stand."
@@ -90,4 +90,12 @@ def _analyze(
         strikes=rates.strikes,
         seconds=0.0,
     )
-    return with_faults(result, target, workload, rates, upsets, on_progress, runner)
+    result = with_faults(result, target, workload, rates, upsets, on_progress, runner)
+    if not settings.die_count or result.partial:
+        return result
+    from sser.engine.spread import with_spread
+
+    try:
+        return with_spread(result, design, striker, rates, on_progress, runner)
+    except Interrupted:
+        return replace(result, partial=True)

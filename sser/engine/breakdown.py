@@ -11,6 +11,7 @@ from sser.engine.planning import half_width
 from sser.engine.pools import unmasked_vectors
 from sser.engine.rounds import Floats, SimulatingStriker
 from sser.engine.settings import WITHOUT_EFFECT
+from sser.engine.strikers import Engine
 from sser.engine.target import Target
 from sser.engine.transients import TransientRates
 from sser.library.templates import Template
@@ -49,9 +50,11 @@ def total_ci95(rates: TransientRates, nodes: pd.DataFrame) -> float:
     return rates.fit_ci95 if rates.fit > 0 else float(nodes["fit_ci95"].sum())
 
 
-def masking_steps(striker: SimulatingStriker, rates: TransientRates) -> dict[str, float]:
-    """The rate of all strikes, and what is left after each masking."""
-    target, spectrum = striker.target, striker.target.spectrum
+def _struck_areas_um2(striker: Engine) -> Floats:
+    """The mean area that is exposed to strikes, and the part of it that logic does not mask."""
+    if not isinstance(striker, SimulatingStriker):
+        return striker.struck_areas_um2()
+    target = striker.target
     signal = target.sites.signal
     area_low_um2, area_high_um2 = _areas_by_value_um2(target)
 
@@ -66,7 +69,13 @@ def masking_steps(striker: SimulatingStriker, rates: TransientRates) -> dict[str
         pool = striker.pool(striker.vectors.sample(replicate, 0))
         is_high, is_seen = pool.values[signal], unmasked_vectors(target, pool)[signal]
         areas_um2.append([struck_area_um2(is_high, is_seen | ~is_seen), struck_area_um2(is_high, is_seen)])
-    raw_fit, logical_fit = np.mean(areas_um2, axis=0) * (spectrum.neutron_fit + spectrum.alpha_fit)
+    return np.mean(areas_um2, axis=0)
+
+
+def masking_steps(striker: Engine, rates: TransientRates) -> dict[str, float]:
+    """The rate of all strikes, and what is left after each masking."""
+    spectrum = striker.target.spectrum
+    raw_fit, logical_fit = _struck_areas_um2(striker) * (spectrum.neutron_fit + spectrum.alpha_fit)
     electrical_fit = max(rates.counted.arrived_fit, rates.fit)
     return {
         "raw_fit": float(raw_fit),

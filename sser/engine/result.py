@@ -40,6 +40,7 @@ class Result:
     masking: Mapping[str, float]
     flip_flops: Mapping[str, float] = field(default_factory=dict)
     blocks: pd.DataFrame = field(default_factory=pd.DataFrame)  # the whole design first
+    die_spread: Mapping[str, Any] | None = None  # differences between dies, not a sampling interval
     by_charge: pd.DataFrame
     endpoints: pd.DataFrame
     nodes: pd.DataFrame  # the weakest first

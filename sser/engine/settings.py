@@ -13,8 +13,13 @@ from sser.errors import InputError
 
 MAX_CHARGE_LEVELS = 64
 WITHOUT_EFFECT = ("jobs", "scheduler", "checkpoint")  # on the figures
+DEFAULT_DIES, FEWEST_DIES = 200, 20
+# The paper has one area for all sites and one clock for all circuits, and gives neither: those two are ours.
 PAPER_PRESET: dict[str, Any] = {
     "engine": "vectorless",
+    "method": "qmc",
+    "flux_per_m2_s": 56.5,
+    "collection_factor": 2.2e-5,
     "sigma": 0.05,
     "charges_fc": (34.0, 66.0, 99.0, 132.0),
     "site_area_um2": 1.0,
@@ -42,6 +47,7 @@ _RANGES = {
     "precision": (1e-4, 0.5),
 }
 _WHOLE_RANGES = {
+    "dies": (0, 100_000),
     "samples": (2, 10**9),
     "seed": (0, 2**63 - 1),
     "jobs": (1, 4096),
@@ -59,6 +65,7 @@ class Settings(SequentialOptions):
     die_share: float = 0.0  # of the variance, common to a die
     spatial_share: float = 0.0  # of the variance, common to neighbours
     correlation_length_um: float | None = None
+    dies: int | None = None  # for the spread across dies; 0 leaves it out
 
     clock_ps: float | None = None
     window_ps: float | None = None
@@ -103,6 +110,15 @@ class Settings(SequentialOptions):
             raise InputError("the die-to-die and the spatial share of the variation add up to over 100%")
         if self.spatial_share and self.correlation_length_um is None:
             raise InputError("a spatial share of the variation needs a correlation length")
+        if self.correlation_length_um is not None and not self.spatial_share:
+            raise InputError("a correlation length needs a spatial share of the variation")
+        if 0 < self.die_count < FEWEST_DIES:
+            raise InputError(f"a 5th and a 95th percentile need at least {FEWEST_DIES} dies, not {self.dies}")
+        if self.engine == "vectorless" and self.safety_settings().names_something:
+            raise InputError(
+                "the vectorless engine cannot tell which outputs are wrong together: safety outputs, alarms and "
+                "correctors need --engine simulate"
+            )
         if (self.alpha_emissivity > 0) != (self.alpha_slope_fc is not None):
             raise InputError("the alpha term needs both an emissivity and a charge slope")
         if self.flux_per_m2_s * self.relative_flux == 0 and self.alpha_emissivity == 0:
@@ -111,9 +127,24 @@ class Settings(SequentialOptions):
             object.__setattr__(self, "charges_fc", _checked_levels(self.charges_fc))
 
     @property
+    def die_count(self) -> int:
+        """By default there is a spread only if some of the variation is shared."""
+        return DEFAULT_DIES * bool(self.die_share or self.spatial_share) if self.dies is None else self.dies
+
+    @property
     def flux_factor(self) -> float:
         """Of neutrons against New York at sea level, with the altitude as in JESD89A."""
         return self.relative_flux * math.exp((_air_g_per_cm2(0) - _air_g_per_cm2(self.altitude_m)) / 131.3)
+
+
+def with_preset(options: dict[str, Any]) -> dict[str, Any]:
+    """Replaces the option `preset` by what it stands for. The other options win, and so does an SDC's clock."""
+    given = dict(options)
+    if (preset := given.pop("preset", None)) is None:
+        return given
+    if preset != "paper":
+        raise InputError(f"preset must be paper, not {preset!r}")
+    return PAPER_PRESET | ({"clock_ps": None} if given.get("sdc") else {}) | given
 
 
 def _air_g_per_cm2(altitude_m: float) -> float:

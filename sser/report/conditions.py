@@ -17,7 +17,8 @@ def condition_lines(conditions: Mapping[str, Any]) -> dict[str, str]:
     c = conditions
     variation = f"{100 * c['sigma']:g}% variation"
     if c["die_share"] or c["spatial_share"]:
-        variation += f" ({c['die_share']:.0%} die to die, {c['spatial_share']:.0%} spatial)"
+        variation += f" ({c['die_share']:.0%} die to die, {c['spatial_share']:.0%} spatial"
+        variation += f" over {c['correlation_length_um']:g} µm)" if c["spatial_share"] else ")"
     area = "true drain areas" if c["site_area_um2"] is None else f"{c['site_area_um2']:g} µm² for each site"
     must = "cover" if c["capture"] == "cover" else "overlap"
     charges = (

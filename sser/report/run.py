@@ -12,6 +12,7 @@ from sser.engine.result import Result
 from sser.report import faults
 from sser.report.conditions import condition_lines
 from sser.report.output import console, table
+from sser.report.spread import spread_lines
 
 MASKING_STEPS = {
     "raw_fit": "All strikes",
@@ -34,6 +35,8 @@ def print_run(result: Result) -> None:
     out.print(f"Counted once for each wrong endpoint: {result.upset_fit:.3e} FIT")
     if result.conditions["alpha_emissivity"]:
         out.print(f"From alpha particles: {result.alpha_fit:.3e} FIT of the transients")
+    if result.die_spread:
+        out.print("", *spread_lines(result.die_spread), sep="\n")
     if result.set_fit > 0:
         side_by_side = Table.grid(padding=(0, 4))
         side_by_side.add_row(
