@@ -1,0 +1,1 @@
+"""Hardening: the least soft-error rate for an area budget."""
