@@ -1,6 +1,6 @@
 """Gives each guessed transistor a width: from the drive at an output, and from capacitance at a pin."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -138,7 +138,7 @@ def size_stages(
         if index not in sized
     }
     pin_ff = {pin: data.capacitance_ff[pin] for pin in pins if data.capacitance_ff.get(pin, 0) > 0}
-    at_outputs, at_unit_size = _load_on(sized), _load_on(inner)
+    at_outputs, at_unit_size = _load_on(sized, paths), _load_on(inner, paths)
     size_of_pin = {
         pin: max(total_ff - at_outputs[pin], _LEAST_INNER_SHARE * total_ff) / at_unit_size[pin]
         for pin, total_ff in pin_ff.items()
@@ -152,7 +152,7 @@ def size_stages(
         size = geometric_mean(known or [first_size, output_size])
         sized[index] = uniformly_sized(unit.stage, technology, size)
 
-    guessed_ff = _load_on(sized)
+    guessed_ff = _load_on(sized, paths)
     for stage in sized.values():
         stage.pin_ff[:] *= [
             pin_ff[name] / guessed_ff[name] if name in pin_ff else 1 for name in stage.stage.inputs
@@ -189,11 +189,15 @@ def _sized(stage: Stage, technology: Technology, width_um: np.ndarray) -> SizedS
     return SizedStage(stage, technology, width_um, technology.gate_ff_per_um * uses * width_um.sum(axis=1))
 
 
-def _load_on(stages: Mapping[int, SizedStage]) -> dict[str, float]:
+def _load_on(stages: Mapping[int, SizedStage], paths: Sequence[Path]) -> dict[str, float]:
+    """As Liberty measures it. Where a pin feeds two stages, each pushes back only on the edges it passes."""
+    edges = Counter(path.steps[0].signal for path in paths)
+    passed = Counter((path.steps[0].stage, path.steps[0].signal) for path in paths)
     load_ff: dict[str, float] = defaultdict(float)
-    for stage in stages.values():
+    for index, stage in stages.items():
         for name, pin_ff in zip(stage.stage.inputs, stage.pin_ff.tolist(), strict=True):
-            load_ff[name] += pin_ff
+            blocked = 1 - passed[index, name] / edges[name] if edges[name] else 0.0
+            load_ff[name] += pin_ff * (1 - blocked * stage.technology.miller_share)
     return load_ff
 
 

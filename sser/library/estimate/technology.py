@@ -72,6 +72,7 @@ class Technology:
         self.base_inverter = n_type.model
         # Liberty counts a pin's charge over the whole swing, half of which is past the midpoint.
         self.base_pin_ff = float((self.base_inverter.pin_ff + self.base_inverter.miller_ff / 2).mean())
+        self.miller_share = 1 - float(self.base_inverter.pin_ff.mean()) / self.base_pin_ff
         # A gate's capacitance for each µm of width changes little from one process to the next.
         self.gate_ff_per_um = self.base_pin_ff / (n_type.width_um + p_type.width_um)
 
