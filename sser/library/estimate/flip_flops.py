@@ -54,6 +54,7 @@ def estimate_flip_flop(
     model = replace(
         scaled,
         name=logic.name,
+        pins=(),  # its function is the Liberty cell's, not the template's
         transistors=core + _TRANSISTORS_PER_CONTROL * max(inputs - 2, 0) + 2 * (len(logic.outputs) - 1),
         area_um2=data.area_um2 if data.area_um2 > 0 else scaled.area_um2,
         clock_to_q_ps=fmean(delays_ps or [scaled.clock_to_q_ps]),
