@@ -1,5 +1,6 @@
 """Joins upsets in flip-flops, and the fate of all errors, to the transients of a design."""
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sser.engine.design import Design
-from sser.engine.planning import WEAK_SPOTS, half_width, pilot_plan
+from sser.engine.planning import REPLICATES, WEAK_SPOTS, half_width, pilot_plan
 from sser.engine.result import Result
 from sser.engine.rounds import SimulatingStriker, run_round, using
 from sser.engine.runner import Runner
@@ -32,6 +33,9 @@ from sser.engine.transients import Progress, TransientRates
 from sser.library.storage import default_library
 
 GREATEST_EASE = 4.0
+MANY_SITES = 5000
+CHEAP_STRIKES = 600_000  # always worth spending, so that gates can still be told apart
+MOST_EASED_SAMPLES = 1 << 20
 
 
 def make_workload(design: Design, settings: Settings) -> Workload:
@@ -87,7 +91,14 @@ def eased_for_upsets(target: Target, workload: Workload, upsets: UpsetRates | No
     set_fit = pilot.fit.sum(axis=1).mean()
     # Half of the allowance is left to the upsets, and to the error of these two guesses.
     ease = float(np.clip(0.5 * (set_fit + seu_fit) / (set_fit or seu_fit or 1), 1, GREATEST_EASE))
-    return replace(target, settings=replace(settings, precision=min(ease * settings.precision, 0.5)))
+    eased = replace(settings, precision=min(ease * settings.precision, 0.5))
+    if ease == GREATEST_EASE and set_fit and len(target.has_path) > MANY_SITES:
+        # The weak spots are flip-flops, so the long search for those among the gates is not needed.
+        excess = half_width(pilot.fit.sum(axis=1)) / (eased.precision * set_fit)
+        needed = max(math.ceil(2 * excess**2 * pilot.plan.strikes.max()), REPLICATES)
+        needed = max(needed, CHEAP_STRIKES // len(target.has_path))
+        eased = replace(eased, samples=min(1 << (needed - 1).bit_length(), MOST_EASED_SAMPLES))
+    return replace(target, settings=eased)
 
 
 def with_faults(
@@ -206,7 +217,9 @@ def _register_table(target: Target, upsets: UpsetRates, errors: ErrorRates, take
         kind="flip-flop",
         cell=cells,
         block=[circuit.block_names[register.block] for register in circuit.registers],
-        fit_ci95=table["fit_ci95"].where(is_seen, table["base_fit"] * min(UNSEEN / tried, 1.0)),
+        fit_ci95=table["fit_ci95"].where(
+            table["fit_ci95"] > 1e-9 * table["fit"], table["base_fit"] * min(UNSEEN / tried, 1.0)
+        ),
         strikes=tried,
         status=np.where(is_seen, "measured", "upper bound"),
     )
