@@ -102,6 +102,11 @@ class Planner:
         pools = share * of_vectors / (0.3 * allowed) if allowed > 0 else 1.0
         return self._plan(np.maximum(share * counts, self.target.has_path), pools)
 
+    def sized_round(self, strikes: float) -> Plan:
+        """Neyman's allocation of about this many strikes in each replicate, for the total alone."""
+        shares = self._belief.spread_fit / np.sqrt(self._belief.visits)
+        return self._plan(np.maximum(strikes * shares / shares.sum(), self.target.has_path), 1.0)
+
     def top_up(self, nodes: NDArray[np.intp]) -> Plan:
         """Strikes on these nodes alone, enough for a weak spot."""
         is_chosen = np.isin(self.target.site_node, nodes) & self.target.has_path

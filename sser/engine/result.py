@@ -52,14 +52,14 @@ class Result:
         """The document that `--json` writes."""
         document: dict[str, Any] = {"format_version": FORMAT_VERSION, "sser_version": __version__}
         for name, value in vars(self).items():
-            document[name] = _records(value) if isinstance(value, pd.DataFrame) else value
+            document[name] = records(value) if isinstance(value, pd.DataFrame) else value
         return document | {"inputs": [asdict(file) for file in self.inputs], "warnings": list(self.warnings)}
 
     def __repr__(self) -> str:
         return f"<Result of {self.circuit['name']}: {self.fit:.4g} ± {self.fit_ci95:.2g} FIT>"
 
 
-def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     """With None for a missing value, as JSON has no NaN."""
     columns = [
         (
