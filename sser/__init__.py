@@ -16,6 +16,7 @@ _HOME_OF = {
     "base_failure_rate": "sser.fmeda.base_rates",
     "analyze_fmeda": "sser.fmeda.analysis",
     "write_workbook": "sser.report.workbook",
+    "harden_netlist": "sser.harden.api",
     "analyze_board": "sser.board.api",
     "place_board": "sser.board.api",
 }

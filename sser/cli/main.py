@@ -16,6 +16,7 @@ SUMMARIES: dict[str, str] = {
     "compare": "Monte Carlo against quasi-Monte Carlo.",
     "characterize": "Build a cell library from SPICE cells.",
     "validate": "Check the analyzer against ngspice.",
+    "harden": "The least FIT for an area budget.",
     "bfr": "IEC TR 62380 base failure rate.",
     "fmeda": "SPFM, LFM and PMHF, and a workbook.",
     "board": "Board heat, vibration and placement.",

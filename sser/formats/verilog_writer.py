@@ -169,7 +169,7 @@ class _Writer:
                 continue
             target, sources = reference[output], [reference[net] for net in inputs]
             if kind.op == Op.TABLE or not inputs:
-                yield f"  assign {target} = {_expression(kind, sources)};"
+                yield f"  assign {target} = {expression(kind, sources)};"
                 continue
             keyword = kind.op.name.lower()
             if output in self.meets_at:
@@ -206,7 +206,7 @@ class _Writer:
         return self._instance(module, register.name, connections.items())
 
 
-def _expression(kind: GateType, sources: list[str]) -> str:
+def expression(kind: GateType, sources: list[str]) -> str:
     cubes = sum_of_products(kind.table if kind.op == Op.TABLE else int(kind.op == Op.CONST1), kind.arity)
     products = [" & ".join("~" * negated + sources[at] for at, negated in cube) or "1'b1" for cube in cubes]
     return " | ".join(products) or "1'b0"

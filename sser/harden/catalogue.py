@@ -80,7 +80,12 @@ class Catalogue:
         return None if smallest is None or self._vendor else self.logic.get(smallest.name)
 
     def _layout(self, cell: Cell) -> list[object]:
-        return [(self.library.stages[s.model].circuit.table, s.inputs, s.output) for s in cell.stages]
+        """Inner nodes go by their stage's number."""
+        inner = {s.output: k for k, s in enumerate(cell.stages) if s.output not in cell.logic.outputs}
+        return [
+            (self.library.stages[s.model].circuit.table, [inner.get(n, n) for n in (*s.inputs, s.output)])
+            for s in cell.stages
+        ]
 
     def _drive_ma(self, cell: Cell) -> float:
         outputs = [stage for stage in cell.stages if stage.output in cell.logic.outputs]
@@ -90,7 +95,10 @@ class Catalogue:
 def cells_to_estimate(vendor: "Liberty", circuit: Circuit, used: Iterable[str], base: Library) -> list[str]:
     """The Liberty cells that hardening may bring in. Only SPICE can tell that a flip-flop is harder."""
     usable = [name for name, logic in vendor.logic.items() if not logic.unsupported]
-    families, starts = _families(vendor.logic, usable, vendor), [name for name in used if name in vendor.logic]
+    families, starts = (
+        _families(vendor.logic, usable, vendor),
+        [name for name in used if name in vendor.logic],
+    )
 
     def area_um2(name: str) -> float:
         return vendor.cells[name].area_um2

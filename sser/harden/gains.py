@@ -145,7 +145,9 @@ def _saved_fit(
 
 
 @inlined
-def _trace(graph: Graph, tables: Tables, sizing: Sizing, steps: np.ndarray, path: Any, excess: float) -> float:
+def _trace(
+    graph: Graph, tables: Tables, sizing: Sizing, steps: np.ndarray, path: Any, excess: float
+) -> float:
     """The width at the path's end. Slopes are right if the last trace was `_TYPICAL_SPARE` weaker."""
     pulse = _strike(graph, tables, sizing, steps, path, excess)
     for at in range(path.first + 1, path.end):
@@ -159,10 +161,15 @@ def _trace(graph: Graph, tables: Tables, sizing: Sizing, steps: np.ndarray, path
 
 
 @inlined
-def _strike(graph: Graph, tables: Tables, sizing: Sizing, steps: np.ndarray, path: Any, excess: float) -> Pulse:
+def _strike(
+    graph: Graph, tables: Tables, sizing: Sizing, steps: np.ndarray, path: Any, excess: float
+) -> Pulse:
     holder, struck = sizing.signals[steps[path.first].signal], steps[path.first + 1]
     stage, signal, state = graph.stages[struck.signal], sizing.signals[struck.signal], np.int64(struck.state)
-    row, load = sizing.models[signal.model].first_row + state, load_leaving(stage, 1 - output_of(stage, state))
+    row, load = (
+        sizing.models[signal.model].first_row + state,
+        load_leaving(stage, 1 - output_of(stage, state)),
+    )
     driver_kohm = signal.size * holder.hold_kohm[state >> struck.pin & 1]
     return strike_pulse(tables, row, load, float32(excess), float32(driver_kohm), ZERO, ZERO)
 

@@ -1,4 +1,4 @@
-"""The changes that can be made to one version of a netlist: what each saves, costs, and does to the timing."""
+"""The changes open to one version of a netlist: what each saves, costs, and does to the timing."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -67,10 +67,6 @@ class Moves:
         self._stronger = {name: self._catalogue.stronger_gates(name) for name in self._library.cells}
         self._gates = self._find_gates(version.locked)
         self._registers = self._find_registers(version.locked, rates, workload.clock_tree)
-        self._near: dict[int, list[str]] = defaultdict(list)
-        for name, gate in self._gates.items():
-            for signal in gate.affected.tolist():
-                self._near[signal].append(name)
 
     @property
     def instances(self) -> list[str]:
@@ -85,11 +81,6 @@ class Moves:
         if instance in self._workshop.voted_edges:
             moves.append(Move(instance, TRIPLICATE, self._workshop.first_cell[instance]))
         return moves
-
-    def neighbours(self, instance: str) -> list[str]:
-        """The instance, its drivers, its readers and those that share a driver with it."""
-        signals = self._gates[instance].affected.tolist() if instance in self._gates else []
-        return list(dict.fromkeys([instance, *(name for signal in signals for name in self._near[signal])]))
 
     def added_area_um2(self, move: Move) -> float:
         if move.change == RESIZE:
@@ -203,7 +194,9 @@ class Moves:
             if name in locked or not self._stronger[cell.logic.name]:
                 continue
             nodes = [stage.output for stage in cell.stages]
-            drivers = {driver for signal in signals for driver in fanin[signal] if driver >= 0 and is_real[driver]}
+            drivers = {
+                driver for signal in signals for driver in fanin[signal] if driver >= 0 and is_real[driver]
+            }
             gates[name] = _Gate(
                 cell,
                 circuit.net_names[mapped.gate_net[mapped.gate[signals[-1]]]],

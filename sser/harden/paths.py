@@ -18,8 +18,8 @@ from sser.library.loading import Floats
 from sser.netlist.circuit import Indices
 from sser.netlist.graph import row_starts
 
-PATHS_FROM_SITE = 16  # on average; a site's share goes with the root of its node's rate
-_PATHS = (30_000, 400_000)
+PATHS_FROM_SITE = 10  # on average; a site's share goes with the root of its node's rate
+_PATHS = (10_000, 400_000)
 _MOST_FROM_SITE = 512
 # Branches that reach endpoints at different times add up, but many branches overlap or meet again.
 _MOST_BRANCHES = 8.0
@@ -110,7 +110,9 @@ def _draw_paths(
                 passed -= spacing
                 path = paths[made]
                 path.site, path.first = site, step
-                step, path.endpoint, branches = _walk(graph, pool, vector, signal, draws[made], made, steps, step)
+                step, path.endpoint, branches = _walk(
+                    graph, pool, vector, signal, draws[made], made, steps, step
+                )
                 path.end, path.weight = step, branches * spacing / odds[vector]
                 made += 1
                 left -= 1
@@ -121,7 +123,7 @@ def _draw_paths(
 def _walk(
     graph: Graph, pool: Pool, vector: int, signal: int, u: float, path: int, steps: np.ndarray, step: int
 ) -> tuple[int, int, float]:
-    """One number `u` decides every fork. Returns the next step, the endpoint and the paths that this stands for."""
+    """`u` decides every fork. Returns the next step, the endpoint, and how many paths this stands for."""
     stage = graph.stages[signal]
     state, holding = state_of(stage, pool.values, vector), 0
     for pin in range(stage.arity):

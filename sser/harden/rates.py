@@ -13,8 +13,8 @@ from sser.engine.target import Target
 from sser.library.loading import Floats
 from sser.netlist.circuit import Circuit
 
-_STEERING_STRIKES = 500_000
-_STRIKES_ON_SITE = (32, 2048)
+_STEERING_STRIKES = 200_000
+_STRIKES_ON_SITE = (32, 512)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,14 +25,18 @@ class Rates:
 
     def of_nodes(self, target: Target) -> Floats:
         names = target.mapped.circuit.net_names
-        return self._by_name().reindex([names[net] for net in target.node_net], fill_value=0.0).to_numpy(float)
+        return (
+            self._by_name().reindex([names[net] for net in target.node_net], fill_value=0.0).to_numpy(float)
+        )
 
     def of_registers(self, circuit: Circuit) -> Floats:
         """A register is listed under its state, or under the user's net that its state feeds."""
         fit, names = self._by_name().to_dict(), circuit.net_names
         states = [register.state_net for register in circuit.registers]
         owners = [names[circuit.invented_nets.get(net, net)] for net in states]
-        return np.array([fit.get(names[n], fit.get(owner, 0.0)) for n, owner in zip(states, owners, strict=True)])
+        return np.array(
+            [fit.get(names[n], fit.get(owner, 0.0)) for n, owner in zip(states, owners, strict=True)]
+        )
 
     def _by_name(self) -> "pd.Series[float]":
         return self.nodes.groupby("name", sort=False)["fit"].sum()

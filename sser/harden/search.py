@@ -11,7 +11,7 @@ from sser.harden.editing import Change
 from sser.harden.goal import Goal
 from sser.harden.moves import Move, Moves
 from sser.harden.rates import Rates, steering_rates
-from sser.harden.workshop import Version, Workshop
+from sser.harden.workshop import Workshop
 
 AREA, DELAY, TARGET, NOTHING_LEFT = "area", "delay", "target", "nothing left"
 
@@ -45,7 +45,9 @@ class Allowance:
 @dataclass
 class Choice:
     changes: list[Change] = field(default_factory=list)
-    refused_fit: Counter[str] = field(default_factory=Counter)  # the most that one change would save, by cause
+    refused_fit: Counter[str] = field(
+        default_factory=Counter
+    )  # the most that one change would save, by cause
     is_exhausted: bool = True
 
 
@@ -59,9 +61,9 @@ class Search:
             self.limit_ps = min(self.limit_ps, period_ps)
         self._budget_um2 = math.inf if goal.area is None else self.first_area_um2 * (goal.area + _ROUNDING)
 
-    def run(self, aim_fit: float = 0.0, known: Rates | None = None) -> None:
-        """Until the rate is down to `aim_fit`, or no change is left. `known` are the present version's rates."""
-        for _ in range(_MOST_ROUNDS):
+    def run(self, aim_fit: float = 0.0, known: Rates | None = None, most_rounds: int = _MOST_ROUNDS) -> None:
+        """Until the rate is down to `aim_fit`, or no change is left. `known` are the present rates."""
+        for _ in range(most_rounds):
             rates, known = known or self._measure(), None
             if rates.fit <= aim_fit:
                 self.stopped_by = TARGET if aim_fit else NOTHING_LEFT
@@ -78,13 +80,18 @@ class Search:
             if not choice.changes or (choice.is_exhausted and self.stopped_by == AREA):
                 return
 
+    def choose(self, moves: Moves, rates: Rates, allowance: Allowance) -> Choice:
+        return choose_by_return(moves, allowance)
+
     def _measure(self) -> Rates:
         design, sites = self.workshop.design(self.version), len(self.version.target.sites.signal)
         return steering_rates(design, self.workshop.settings, self.goal.objective, sites)
 
     def _allowance(self, area_um2: float, fit: float, aim_fit: float) -> Allowance:
         added_um2, instances = area_um2 - self.first_area_um2, len(self.version.circuit.gate_names) + 1
-        step_um2 = min(max(_ROUND_AREA * self.first_area_um2, added_um2 / 2), self._budget_um2 / _LEAST_ROUNDS)
+        step_um2 = min(
+            max(_ROUND_AREA * self.first_area_um2, added_um2 / 2), self._budget_um2 / _LEAST_ROUNDS
+        )
         left_um2 = self._budget_um2 - added_um2
         return Allowance(
             area_um2=left_um2,
@@ -98,7 +105,8 @@ class Search:
         """The model's timing of voters and buses is approximate, so the new netlist has the last word."""
         margin_ps = 0.0
         for _ in range(_TIMING_ATTEMPTS):
-            choice = choose(Moves(self.workshop, self.version, rates, self.limit_ps - margin_ps), allowance)
+            moves = Moves(self.workshop, self.version, rates, self.limit_ps - margin_ps)
+            choice = self.choose(moves, rates, allowance)
             if not choice.changes:
                 return choice
             version = self.workshop.changed(self.version, choice.changes)
@@ -110,13 +118,16 @@ class Search:
         return Choice(refused_fit=Counter({DELAY: 1}))
 
     def _report(self, area_um2: float, fit: float, aim_fit: float) -> None:
-        first_fit, added_um2 = self.rounds[0].start_fit if self.rounds else fit, area_um2 - self.first_area_um2
+        first_fit, added_um2 = (
+            self.rounds[0].start_fit if self.rounds else fit,
+            area_um2 - self.first_area_um2,
+        )
         done = max(added_um2 / self._budget_um2, (first_fit - fit) / (first_fit - aim_fit) if aim_fit else 0)
         self._on_progress(done, 1.0, f"{fit:.3g} FIT at +{added_um2 / (self.first_area_um2 or 1):.1%} area")
 
 
-def choose(moves: Moves, allowance: Allowance) -> Choice:
-    """Greedy and lazy: a move waits under its last known return, which is worked out anew when its turn comes."""
+def choose_by_return(moves: Moves, allowance: Allowance) -> Choice:
+    """Greedy and lazy: a move waits under its last known return, which is checked when its turn comes."""
     choice, added_um2, saved_fit = Choice(), 0.0, 0.0
     edition: Counter[str] = Counter()
 
@@ -152,8 +163,7 @@ def choose(moves: Moves, allowance: Allowance) -> Choice:
         if added_um2 >= allowance.enough_area_um2 or saved_fit >= allowance.enough_fit:
             choice.is_exhausted = False
             break
-        for instance in moves.neighbours(move.instance):
-            edition[instance] += 1
-            for entry in entries(instance):
-                heapq.heappush(queue, entry)
+        edition[move.instance] += 1
+        for entry in entries(move.instance):
+            heapq.heappush(queue, entry)
     return choice

@@ -52,8 +52,9 @@ class Workshop:
         editor = Editor(original.circuit, self.catalogue)
         self.first = self._read(editor, editor.bind(*locked), original.circuit)
         # A longer path must not bring a slower clock with it.
-        period_ps = prepare_target(original, settings).windows.period_ps
-        self.settings = replace(settings, clock_ps=period_ps)
+        target = prepare_target(original, settings)
+        self.settings = replace(settings, clock_ps=target.windows.period_ps)
+        self.clock_source = target.clock_source
         self.first_cell = {register.name: register.cell for register in self.first.circuit.registers}
 
     def changed(self, version: Version, changes: Iterable[Change]) -> Version:
@@ -90,7 +91,9 @@ class Workshop:
     def _read(self, editor: Editor, locked: Iterable[str], before: Circuit) -> Version:
         text, boxes = editor.text(), {box.module for box in before.black_boxes}
         with without_cycle_collection():
-            circuit = parse_verilog({"the hardened netlist": text}, self.catalogue.logic, None, boxes, "pyslang")
+            circuit = parse_verilog(
+                {"the hardened netlist": text}, self.catalogue.logic, None, boxes, "pyslang"
+            )
         if lost := set(locked) - {*circuit.gate_names, *(register.name for register in circuit.registers)}:
             raise InputError(f"the name {min(lost)!r} does not survive in Verilog, so it cannot be protected")
         target = prepare_target(replace(self._bare, circuit=circuit), self.settings)
@@ -115,7 +118,7 @@ def _with_more_cells(design: Design, reading: Mapping[str, Any]) -> Design:
 
 
 def _locked(circuit: Circuit, patterns: Iterable[str]) -> tuple[set[int], set[int]]:
-    """The gates and the registers that a pattern names by their instance, a net that they drive, or a block."""
+    """The gates and registers that a pattern names by their instance, a net that they drive, or a block."""
     instances = [*circuit.gate_names, *(register.name for register in circuit.registers)]
     nets, blocks = circuit.net_by_name, circuit.block_names
     names = [*instances, *nets, *blocks]
