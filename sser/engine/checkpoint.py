@@ -33,8 +33,8 @@ class Checkpoint:
         self._is_stale, self._due = True, 0.0
         if path is None:
             return
-        if Path(path).exists() and not Path(path).is_file():
-            raise InputError("a checkpoint must be an ordinary file", path)
+        if os.fspath(path) == "-" or (Path(path).exists() and not Path(path).is_file()):
+            raise InputError("a checkpoint must be a file, not a folder or a stream", path)
         if Path(path).exists() and Path(path).stat().st_size:
             self._found, self._is_stale = self._read(path), False
         self.save()  # so that a path that cannot be written is refused before the work
@@ -73,7 +73,10 @@ class Checkpoint:
     def _read(self, path: PathLike) -> dict[str, Arrays]:
         try:
             with Path(path).open("rb") as stream, np.lib.npyio.NpzFile(stream, allow_pickle=False) as archive:
-                if any(member.compress_type != zipfile.ZIP_STORED for member in archive.zip.infolist()):
+                if any(
+                    member.compress_type != zipfile.ZIP_STORED
+                    for member in zipfile.ZipFile(stream).infolist()
+                ):
                     raise ValueError("packed, so it could be of any size")
                 header = json.loads(archive["header"].tobytes())
                 self._check_header(header)

@@ -44,7 +44,7 @@ class Cluster:
             cleanup.callback(self._disconnect)
             self._check_versions()
             self._client.register_plugin(Janitor(self._packer.run, self._client.id))
-            self._backend = _Backend(self._client, self._packer.run)
+            self._backend = _Backend(self._client)
             self._is_closing = threading.Event()
             cleanup.callback(self._is_closing.set)
             threading.Thread(target=self._watch, daemon=True).start()
@@ -59,7 +59,9 @@ class Cluster:
             parcel = self._packer.pack(function)
             self._client.register_plugin(parcel)
             in_flight = max(4 * sum(self._client.nthreads().values()), _LEAST_TASKS_IN_FLIGHT)
-            parallel = Parallel(in_flight, self._backend, return_as="generator", pre_dispatch=in_flight)
+            parallel = Parallel(
+                in_flight, self._backend, return_as="generator", pre_dispatch=in_flight, batch_size=1
+            )
             label = (parcel.run, parcel.number, __version__)
             yield from parallel(delayed(call_parcel)(*label, *task) for task in tasks)
         except KilledWorker:
@@ -134,10 +136,10 @@ class _Backend(ParallelBackendBase):
 
     supports_retrieve_callback = True
 
-    def __init__(self, client: Client, run: str):
+    def __init__(self, client: Client):
         super().__init__(nesting_level=0)
         self.failure: InputError | None = None
-        self._client, self._run = client, run
+        self._client = client
         self._callbacks: dict[Future, Callable[[Future], None]] = {}
 
     @property
@@ -154,10 +156,10 @@ class _Backend(ParallelBackendBase):
         future.add_done_callback(self._finish)
         return future
 
-    def retrieve_result_callback(self, out: Future) -> Any:
+    def retrieve_result_callback(self, out: Future) -> list[Any]:
         if self.failure is not None:
             raise self.failure
-        return out.result()
+        return [out.result()]
 
     def abort_everything(self, ensure_ready: bool = True) -> None:
         self._callbacks.clear()

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -256,7 +256,8 @@ class RoundSums:
         else:
             fit = np.zeros((replicates, len(plan.counts)))
             fit[:, struck] = self._fit[:replicates] / share
-        means = ((sums.view(np.float64) / (replicates * share)).view(sums.dtype) for sums in self._total)
+        tasks = replicates * share
+        means: list[Any] = [(sums.view(np.float64) / tasks).view(sums.dtype) for sums in self._total]
         total, sites = Tally(*means), np.zeros(len(plan.counts), SITE_TALLY)
         sites[struck] = total.sites
         self.so_far = Round(
