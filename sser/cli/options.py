@@ -148,13 +148,16 @@ precision = click.option(
     type=q.percent("0.01%", "50%"),
     help="Of the total, at 95%; five times it for weak spots.  [default: 1%]",
 )
+sobol_dimensions = click.option(
+    "--sobol-dimensions", type=click.IntRange(1, 1024), metavar="N", help="[default: 16]"
+)
 sampling = together(
     click.option(
         "--method",
         type=click.Choice(["qmc", "mc"]),
         help="Scrambled Sobol points, or pseudo-random ones.  [default: qmc]",
     ),
-    click.option("--sobol-dimensions", type=click.IntRange(1, 1024), metavar="N", help="[default: 16]"),
+    sobol_dimensions,
     precision,
     click.option(
         "--samples",

@@ -65,7 +65,7 @@ def correlated_field(points: Floats, rng: np.random.Generator) -> Floats:
 
 
 def stand_in_placement(mapped: MappedCircuit) -> Floats:
-    """Each gate's place in µm: the cones of logic follow each other along a Hilbert curve, which fills a square."""
+    """Each gate's place in µm: the cones of logic follow each other along a Hilbert curve."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import depth_first_order
 
@@ -91,7 +91,7 @@ def stand_in_placement(mapped: MappedCircuit) -> Floats:
 
 
 def _hilbert_curve(along: Floats, bits: int = 12) -> Floats:
-    """Points in the unit square, from shares of the curve's length. It is built from the finest quadrants up."""
+    """Points in the unit square, from shares of the curve's length, by the finest quadrants first."""
     index = np.minimum(along * 4**bits, 4**bits - 1).astype(np.int64)
     x = y = np.full(len(along), 0.5)
     for level in range(bits):

@@ -116,8 +116,8 @@ class Settings(SequentialOptions):
             raise InputError(f"a 5th and a 95th percentile need at least {FEWEST_DIES} dies, not {self.dies}")
         if self.engine == "vectorless" and self.safety_settings().names_something:
             raise InputError(
-                "the vectorless engine cannot tell which outputs are wrong together: safety outputs, alarms and "
-                "correctors need --engine simulate"
+                "the vectorless engine cannot tell which outputs are wrong together: safety outputs, alarms "
+                "and correctors need --engine simulate"
             )
         if (self.alpha_emissivity > 0) != (self.alpha_slope_fc is not None):
             raise InputError("the alpha term needs both an emissivity and a charge slope")
@@ -138,7 +138,7 @@ class Settings(SequentialOptions):
 
 
 def with_preset(options: dict[str, Any]) -> dict[str, Any]:
-    """Replaces the option `preset` by what it stands for. The other options win, and so does an SDC's clock."""
+    """Replaces the option `preset` by what it stands for. Other options win, as does an SDC's clock."""
     given = dict(options)
     if (preset := given.pop("preset", None)) is None:
         return given

@@ -133,7 +133,7 @@ def percentile_nodes(striker: Engine, percentile: float = 95, runner: Runner | N
 def _plan(
     striker: Engine, rates: TransientRates, strikes: int, number: int, replicate: int
 ) -> tuple[Plan, Floats]:
-    """Strikes by the sites' rates, and each struck site's weight: of the minor sites, only a sample is struck."""
+    """Strikes by the sites' rates, and each struck site's weight: only a sample of minor sites is struck."""
     target, site_fit = striker.target, rates.counted.sites["fit"]
     expected = strikes * (0.9 * site_fit / site_fit.sum() + 0.1 * target.has_path / target.has_path.sum())
     rng = stream(target.settings.seed, "die sites", number, replicate)
@@ -162,8 +162,8 @@ def _notes(result: Result, dies: Dies, found: DieRates) -> list[str]:
         )
     if result.seu_fit:
         notes.append(
-            f"Flip-flops are not varied: their {result.seu_fit / result.fit:.0%} of the rate is the same on every "
-            "die, so the true spread across dies is wider."
+            f"Flip-flops are not varied: their {result.seu_fit / result.fit:.0%} of the rate is the "
+            "same on every die, so the true spread across dies is wider."
         )
     if found.noise_fit > found.fit.std():
         notes.append(

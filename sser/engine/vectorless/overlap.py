@@ -1,9 +1,8 @@
 """Paths that meet again, and captures that coincide.
 
-Summing over paths counts an endpoint once for each open path, which grows without bound in a multiplier. So each
-junction lists its endpoints, with the chance that some path to each is open and the mean delay. The steps into
-one gate exclude each other, and different gates are independent. From the lists come each step's `kept`, and each
-junction's `fit_share`. Both are 1 where nothing fans out.
+Summing over paths counts an endpoint once for each open path, which grows without bound in a multiplier. So
+each junction lists its endpoints, each with the sum of its paths' chances, cut off at 1, and their delays.
+From the lists come each step's `kept` and each junction's `fit_share`. Both are 1 where nothing fans out.
 """
 
 import math
@@ -21,11 +20,11 @@ from sser.netlist.circuit import Indices
 LISTED_ENDPOINTS = 64  # the likeliest are kept, so that the cost is linear
 _BINS_IN_SPARE, _MOST_BINS = 4, 256
 
-_ENTRY = np.dtype([("endpoint", int32), ("chance", float32), ("delay_ps", float32)])
+_ENTRY = np.dtype([("endpoint", int32), ("chance", float32), ("delay_ps", float32), ("variance", float32)])
 # A run of entries. A junction with one step borrows that of the next, with a factor and a delay.
 _LIST = np.dtype([("start", np.int64), ("end", np.int64), ("factor", float64), ("delay_ps", float64)])
 # By endpoint: over the steps into one gate, and over all steps.
-_SUM = np.dtype([(name, float64) for name in ("paths", "delay_ps", "chance")])
+_SUM = np.dtype([(name, float64) for name in ("paths", "delay_ps", "square", "chance")])
 _IN_GATE, _IN_ALL = 0, 1
 
 
@@ -44,7 +43,7 @@ def allow_for_overlap(paths: Paths, gate: Indices, endpoints: int, spare_ps: flo
     forks = int((junctions["end_step"] - junctions["first_step"] > 1).sum())
     entries = np.empty(endpoints + forks * min(LISTED_ENDPOINTS, endpoints), _ENTRY)  # mostly never touched
     lists, own = np.zeros(len(junctions) + endpoints, _LIST), np.arange(endpoints)
-    entries[:endpoints] = np.rec.fromarrays([own, np.ones(endpoints), np.zeros(endpoints)], _ENTRY)
+    entries[:endpoints] = np.rec.fromarrays([own, np.ones(endpoints), *np.zeros((2, endpoints))], _ENTRY)
     lists[len(junctions) :] = np.rec.fromarrays(
         [own, own + 1, np.ones(endpoints), np.zeros(endpoints)], _LIST
     )
@@ -86,18 +85,21 @@ def _sweep_back(paths: Paths, gate: Indices, work: _Work, _sources: int = SOURCE
 
 @inlined
 def _join_steps(paths: Paths, gate: Indices, work: _Work, junction: Any) -> int:
-    """Fills the sums over all steps, and the junction's shares. Returns the number of endpoints."""
+    """Fills the sums over all steps, and the junction's shares. Returns the number of endpoints.
+
+    The steps into one gate exclude each other, so only the captures behind different gates can coincide.
+    """
     in_gate = in_all = 0
-    seen_in_gate = seen_sum = seen = apart = apart_union = 0.0
+    seen = apart = apart_union = 0.0
     for place in range(junction.first_step, junction.end_step):
         step = paths.steps[place]
         onward = _list_after(paths, work, step)
-        seen_in_gate += step.chance * _beyond(paths, step)[1]
+        seen += step.chance * _beyond(paths, step)[1]
         for k in range(onward.start, onward.end):
             entry = work.entries[k]
             chance = step.chance * onward.factor * entry.chance
             delay_ps = step.delay_ps + onward.delay_ps + entry.delay_ps
-            in_gate = _add(work, _IN_GATE, in_gate, entry.endpoint, chance, delay_ps)
+            in_gate = _add(work, _IN_GATE, in_gate, entry.endpoint, chance, delay_ps, entry.variance)
         if place + 1 < junction.end_step and step.junction != AT_ENDPOINT:
             signal, following = paths.junctions[step.junction].signal, paths.steps[place + 1].junction
             if gate[signal] == gate[paths.junctions[following].signal]:
@@ -110,17 +112,17 @@ def _join_steps(paths: Paths, gate: Indices, work: _Work, junction: Any) -> int:
         for k in range(in_gate):
             endpoint = work.touched[_IN_GATE, k]
             part, whole = work.sums[_IN_GATE, endpoint], work.sums[_IN_ALL, endpoint]
-            in_all = _add(work, _IN_ALL, in_all, endpoint, part.paths, part.delay_ps / part.paths)
-            whole.chance += (1 - whole.chance) * part.chance
-            part.paths = part.delay_ps = 0.0
-        seen += (1 - seen) * min(seen_in_gate, 1.0)
-        seen_sum, seen_in_gate, in_gate = seen_sum + seen_in_gate, 0.0, 0
+            in_all = _add(
+                work, _IN_ALL, in_all, endpoint, part.paths, part.delay_ps / part.paths, _variance(part)
+            )
+            whole.chance = min(whole.paths, 1.0)
+            part.paths = part.delay_ps = part.square = 0.0
+        in_gate = 0
     union, each = _union_and_sum(work, _IN_ALL, in_all)
     if apart_union > 0:
         # Endpoints are not independent beyond one gate, but that error is in both parts of this ratio.
         junction.fit_share = min(union / each / (apart_union / apart), 1.0)
-    if seen_sum > 0:
-        junction.seen, junction.seen_share = seen, seen / seen_sum
+    junction.seen, junction.seen_share = min(seen, 1.0), 1 / max(seen, 1.0)
     return in_all
 
 
@@ -166,8 +168,9 @@ def _list_likeliest(work: _Work, count: int, used: int) -> tuple[int, float, flo
                 whole.chance,
                 whole.delay_ps / whole.paths,
             )
+            entry.variance = _variance(whole)
             used, total, least = used + 1, total + whole.chance, min(least, whole.chance)
-        whole.paths = whole.delay_ps = whole.chance = 0.0
+        whole.paths = whole.delay_ps = whole.square = whole.chance = 0.0
     return used, total, least
 
 
@@ -176,14 +179,17 @@ def _union_and_sum(work: _Work, level: int, count: int) -> tuple[float, float]:
     """Capturing time in units of the mean spare width: counted once, and once for each endpoint.
 
     The spare width is exponential, so a capture shares exp(-gap / mean) of its time with the next one.
+    Where an endpoint's paths differ in delay, only the share near their mean can coincide.
     """
     each = union = covered = 0.0
     for k in range(count):
         part = work.sums[level, work.touched[level, k]]
         each += part.chance
         if count > 1:
-            slot = int(math.floor(part.delay_ps / part.paths / work.bin_ps)) % len(work.misses)
-            work.misses[slot] *= 1 - part.chance
+            slot = math.floor(part.delay_ps / part.paths / work.bin_ps) % len(work.misses)
+            on_time = part.chance / math.sqrt(1 + _variance(part) / (_BINS_IN_SPARE * work.bin_ps) ** 2)
+            work.misses[slot] *= 1 - on_time
+            union += part.chance - on_time
     if count < 2:
         return each, each
     for slot in range(len(work.misses)):
@@ -194,14 +200,23 @@ def _union_and_sum(work: _Work, level: int, count: int) -> tuple[float, float]:
 
 
 @inlined
-def _add(work: _Work, level: int, count: int, endpoint: int, chance: float, delay_ps: float) -> int:
+def _add(
+    work: _Work, level: int, count: int, endpoint: int, chance: float, delay_ps: float, variance: float
+) -> int:
     part = work.sums[level, endpoint]
     if part.paths == 0 and chance > 0:
         work.touched[level, count] = endpoint
         count += 1
     part.paths += chance
     part.delay_ps += chance * delay_ps
+    part.square += chance * (delay_ps**2 + variance)
     return count
+
+
+@inlined
+def _variance(sums: Any) -> float:
+    """Of the delay, between the paths to one endpoint."""
+    return max(sums.square / sums.paths - (sums.delay_ps / sums.paths) ** 2, 0.0)
 
 
 @inlined

@@ -1,7 +1,7 @@
 """The paths of a circuit, as the kernels see them.
 
-A pulse waits at a *junction*: a signal with its resting value, or with the whole state of its stage where the
-next stage depends on that. A *step* takes it through one reader in one state, or into an endpoint.
+A pulse waits at a *junction*: a signal with its resting value, and with the state of the last gate where the
+next one depends on that. A *step* takes it through one reader in one state, or into an endpoint.
 """
 
 import hashlib
@@ -24,6 +24,7 @@ SOURCES = compiled.SOURCES ^ int(
 )
 
 AT_ENDPOINT = -1
+BY_VALUE = 2  # a signal's first junctions; any others are by the state of its root
 
 JUNCTION = np.dtype(
     [
@@ -78,3 +79,11 @@ class Paths(NamedTuple):
 class Origins(NamedTuple):
     states: NDArray[np.void]  # in the order of the sites' states
     draws: NDArray[float32]  # accumulated within each site
+
+
+@compiled.inlined
+def junction_of(paths: Paths, signal: int, rest: int, root_state: int) -> int:
+    """`root_state` is negative if it is not known."""
+    first = paths.first_junction[signal]
+    is_by_state = root_state >= 0 and paths.first_junction[signal + 1] > first + BY_VALUE
+    return first + (BY_VALUE + root_state if is_by_state else rest)

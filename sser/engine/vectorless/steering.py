@@ -15,9 +15,8 @@ from sser.engine.sites import Sites
 from sser.engine.spectrum import Spectrum, take_aim
 from sser.engine.tables import Cells, Tables
 from sser.engine.target import Target
-from sser.engine.vectorless.probability import NO_DRIVER, Floats, state_chance
-from sser.engine.vectorless.records import AT_ENDPOINT, ORIGIN, SOURCES, Origins, Paths
-from sser.engine.vectorless.steps import junction_of
+from sser.engine.vectorless.probability import UNKNOWN, Floats, Logic, state_chance
+from sser.engine.vectorless.records import AT_ENDPOINT, ORIGIN, SOURCES, Origins, Paths, junction_of
 from sser.library.model import FROM_GATE, FROM_STRIKE
 
 # In fall times of the strike: a narrower pulse seldom passes a gate, and no gate takes off more.
@@ -28,12 +27,12 @@ _HALVINGS = 6
 _STEP_ODDS, _STATE_ODDS = 0.02, 0.004
 
 
-def steer(target: Target, paths: Paths, ones: Floats, scale_ps: float) -> Origins:
+def steer(target: Target, logic: Logic, paths: Paths, ones: Floats, scale_ps: float) -> Origins:
     """`scale_ps` is the width that a pulse must gain to multiply its rate by e."""
     t, fall_ps = target, float(target.mapped.library.process.strike_fall_ps)
     _find_needs(t.graph, t.tables, t.timing.slew_ps, t.windows, fall_ps, scale_ps, paths)
     origins = Origins(np.zeros(len(t.sites.states), ORIGIN), np.zeros(len(t.sites.states), float32))
-    _aim(t.graph, t.tables, t.sites, t.spectrum, t.settings.capture == "cover", ones, paths, origins)
+    _aim(logic, t.tables, t.sites, t.spectrum, t.settings.capture == "cover", ones, paths, origins)
     return origins
 
 
@@ -120,7 +119,7 @@ def _invert_step(
 
 @kernel
 def _aim(
-    graph: Graph,
+    logic: Logic,
     tables: Tables,
     sites: Sites,
     spectrum: Spectrum,
@@ -132,11 +131,13 @@ def _aim(
 ) -> None:
     for site in range(len(sites.signal)):
         signal, first, end = sites.signal[site], sites.first_state[site], sites.first_state[site + 1]
-        stage, best, odds = graph.stages[signal], 0.0, 0.0
+        stage, best, odds, unknown = logic.stages[signal], 0.0, 0.0, np.int64(UNKNOWN)
         for state in range(end - first):
             struck, origin = sites.states[first + state], origins.states[first + state]
-            origin.junction = junction_of(graph, paths, signal, state)
-            origin.chance = state_chance(graph.stages, ones, signal, state, NO_DRIVER, 0)
+            origin.junction = junction_of(
+                paths, signal, output_of(stage, state), state if logic.root[signal] == signal else unknown
+            )
+            origin.chance = state_chance(logic, ones, np.int64(signal), state, unknown, unknown)
             junction, load = (
                 paths.junctions[origin.junction],
                 load_leaving(stage, 1 - output_of(stage, state)),

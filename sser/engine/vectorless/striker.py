@@ -10,7 +10,7 @@ from sser.engine.sequential.workload import Workload
 from sser.engine.strikes import Tally
 from sser.engine.target import Target
 from sser.engine.vectorless.overlap import allow_for_overlap
-from sser.engine.vectorless.probability import signal_probabilities
+from sser.engine.vectorless.probability import find_roots, signal_probabilities
 from sser.engine.vectorless.steering import steer
 from sser.engine.vectorless.steps import find_paths
 from sser.engine.vectorless.walks import LEG, strike_paths
@@ -23,12 +23,12 @@ class VectorlessStriker:
     def __init__(self, target: Target, workload: Workload):
         self.target, self.points = target, SimulatingStriker(target, workload).points
         source_ones, clocked = _source_probabilities(workload)
-        self.ones = signal_probabilities(target.graph, source_ones)
-        self.paths = find_paths(target, self.ones, clocked)
+        logic, self.ones = find_roots(target.graph), signal_probabilities(target.graph, source_ones)
+        self.paths = find_paths(target, logic, self.ones, clocked)
         scale_ps, windows = _width_scale_ps(target), target.windows
         spare_ps = scale_ps + 2 * windows.greatest_overlap_ps
         allow_for_overlap(self.paths, target.mapped.gate, len(clocked), spare_ps, windows.period_ps)
-        self.origins = steer(target, self.paths, self.ones, scale_ps)
+        self.origins = steer(target, logic, self.paths, self.ones, scale_ps)
 
     def strike(self, plan: Plan, replicate: int, pools: range, stop: threading.Event) -> Tally:
         """There are no vectors, so `pools` only says which share of the strikes to make."""
@@ -58,15 +58,16 @@ class VectorlessStriker:
 
 def describe_method(workload: Workload) -> list[str]:
     notes = [
-        "Vectorless: logical masking is a product of signal probabilities, so it is approximate where paths meet "
-        "again. The interval covers the sampling alone, and not that error.",
-        "Vectorless: the method gives the count for each wrong endpoint. The soft-error rate is that, less the "
-        "captures expected to coincide, with branches taken as independent and at their mean delays.",
+        "Vectorless: logical masking is a product of signal probabilities, so it is approximate where "
+        "paths meet again. The interval covers the sampling alone, and not that error.",
+        "Vectorless: the method gives the count for each wrong endpoint. The soft-error rate is that, less "
+        "the captures that are expected to coincide, with branches taken as independent.",
     ]
     if workload.circuit.registers:
         notes.append(
-            f"Vectorless: registers are taken as independent, with their probabilities from {STATE_POOLS * LANES:,} "
-            "simulated states. Upsets in flip-flops, and the later fate of errors, are simulated."
+            f"Vectorless: registers are taken as independent, with their probabilities from "
+            f"{STATE_POOLS * LANES:,} simulated states. Upsets in flip-flops and the later fate of errors "
+            "are simulated."
         )
     elif not workload.inputs_are_independent:
         notes.append("Vectorless: the inputs keep their probabilities, and are taken as independent.")
