@@ -226,7 +226,7 @@ class Bench:
             [sys.executable, "-c", _MEASURE, str(MOST_PROCESS_SECONDS), *command],
             capture_output=True,
             text=True,
-            env=os.environ | {"COLUMNS": "200"},
+            env=os.environ | {"COLUMNS": "200", "PYTHONDONTWRITEBYTECODE": ""},
         )
         if "TimeoutExpired" in measured.stderr:
             print(f"benchmark: {arguments[1]} was stopped after {MOST_PROCESS_SECONDS} s", file=sys.stderr)

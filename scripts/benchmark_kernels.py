@@ -57,7 +57,10 @@ def strike_rates(paths: list[Path]) -> Iterator[Row]:
     for path in paths:
         aimed = striker_of(path)
         target, pool = aimed.target, aimed.pool(aimed.vectors.sample(0, 0))
-        sources, endpoints = pool.values[: target.graph.source_count], pool.values[target.mapped.endpoint_signal]
+        sources, endpoints = (
+            pool.values[: target.graph.source_count],
+            pool.values[target.mapped.endpoint_signal],
+        )
         pass_s, gates = Peer(target.mapped.circuit).wave_pass(sources, endpoints)
         for label, (strikes, visits, seconds) in (
             ("sser, uniform", _even_strikes(UniformStriker(aimed))),

@@ -1,5 +1,7 @@
 """The `sser` command. A subcommand's module is imported only when it runs."""
 
+import atexit
+import gc
 import sys
 from importlib import import_module
 from typing import NoReturn
@@ -49,6 +51,9 @@ def group() -> None:
 
 def main(arguments: list[str] | None = None) -> NoReturn:
     """Exits with 0 when done, 1 when a stated target was missed, and 2 on bad input or usage."""
+    if arguments is None:  # the process is ours, and its imports leave much to search and little to collect
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     try:
         status = group.main(arguments, prog_name="sser", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:

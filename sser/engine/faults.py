@@ -33,6 +33,7 @@ from sser.engine.transients import Progress, TransientRates
 from sser.library.storage import default_library
 
 GREATEST_EASE = 4.0
+VERY_MANY_SITES = 500_000  # one strike on each in each replicate is then more than the total needs
 MANY_SITES = 5000
 CHEAP_STRIKES = 600_000  # always worth spending, so that gates can still be told apart
 MOST_EASED_SAMPLES = 1 << 20
@@ -95,7 +96,8 @@ def eased_for_upsets(target: Target, workload: Workload, upsets: UpsetRates | No
     if ease == GREATEST_EASE and set_fit and len(target.has_path) > MANY_SITES:
         # The weak spots are flip-flops, so the long search for those among the gates is not needed.
         excess = half_width(pilot.fit.sum(axis=1)) / (eased.precision * set_fit)
-        needed = max(math.ceil(2 * excess**2 * pilot.plan.strikes.max()), REPLICATES)
+        least = REPLICATES if len(target.has_path) < VERY_MANY_SITES else REPLICATES // 2
+        needed = max(math.ceil(2 * excess**2 * pilot.plan.strikes.max()), least)
         needed = max(needed, CHEAP_STRIKES // len(target.has_path))
         eased = replace(eased, samples=min(1 << (needed - 1).bit_length(), MOST_EASED_SAMPLES))
     return replace(target, settings=eased)

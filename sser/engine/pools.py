@@ -1,18 +1,34 @@
 """Pools of 1,024 vectors, simulated and ready for strikes."""
 
+from typing import NamedTuple, Protocol
+
 import numpy as np
 
-from sser.engine.draws import sobol_bits
 from sser.engine.lanes import ALL_ONES, LANES, WORDS, Rows, pack, zero_rows
 from sser.engine.logic import settle, trace_flips, trace_open_paths
 from sser.engine.queue import new_queue
-from sser.engine.sequential.workload import Pool as Vectors
 from sser.engine.sequential.workload import Workload
+from sser.engine.sobol import sobol_bits
 from sser.engine.strikes import Pool
 from sser.engine.target import Target
 
 _SOBOL_INPUTS = 64
 _POOL_BITS = LANES.bit_length() - 1
+
+
+class Vectors(Protocol):
+    """What a strike needs of a workload's pool."""
+
+    @property
+    def values(self) -> Rows: ...
+
+    @property
+    def loads(self) -> Rows: ...
+
+
+class _Inputs(NamedTuple):
+    values: Rows
+    loads: Rows = zero_rows(0)
 
 
 class VectorSource:
@@ -24,15 +40,14 @@ class VectorSource:
         circuit, stages = workload.circuit, target.graph.stages[: len(self._probability)]
         by_readers = np.argsort(stages["fanout_start"] - stages["fanout_end"], kind="stable")
         free = by_readers[self._probability[by_readers] % 1 != 0]
-        uses_sobol = (
-            target.settings.method == "qmc" and workload.inputs_are_independent and not circuit.registers
-        )
-        self._sobol_inputs = free[: _SOBOL_INPUTS * uses_sobol]
+        # With no state to simulate, a pool is drawn here: a small circuit takes thousands, each of few strikes.
+        self._is_direct = workload.inputs_are_independent and not circuit.registers
+        self._sobol_inputs = free[: _SOBOL_INPUTS * (target.settings.method == "qmc")]
         self._points: dict[int, np.ndarray] = {}
 
     def sample(self, replicate: int, index: int) -> Vectors:
         chosen, probability = self._sobol_inputs, self._probability
-        if not len(chosen):
+        if not self._is_direct:
             return self.workload.sample(replicate, index)
         if replicate not in self._points:
             points = sobol_bits(len(chosen), _POOL_BITS, stream(self.seed, "inputs", replicate))
@@ -43,7 +58,8 @@ class VectorSource:
             bits[biased] = pack(rng.random((len(biased), LANES)) < probability[biased, None])
         shifted = self._points[replicate] ^ rng.integers(1 << 32, size=(len(chosen), 1), dtype=np.uint32)
         bits[chosen] = pack(shifted < (probability[chosen, None] * 2.0**32).astype(np.uint32))
-        return self.workload.sample(replicate, index, bits)
+        bits[probability == 0], bits[probability == 1] = 0, ALL_ONES
+        return _Inputs(bits)
 
 
 def stream(seed: int, purpose: str, *numbers: int) -> np.random.Generator:
@@ -80,6 +96,9 @@ def unmasked_vectors(target: Target, pool: Pool) -> Rows:
 def _mark_captures(target: Target, pool: Pool, rows: Rows) -> None:
     signals, starts = target.mapped.endpoint_signal, target.graph.endpoint_start
     rows[:] = 0
+    if not target.mapped.circuit.registers:
+        rows[signals] = ALL_ONES
+        return
     with_endpoints = np.unique(signals)
     rows[with_endpoints] = np.bitwise_or.reduceat(
         pool.is_clocked[target.graph.endpoints], starts[with_endpoints]

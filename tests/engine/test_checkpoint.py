@@ -18,7 +18,8 @@ from sser.engine.analysis import analyze_design, split_options
 checkpoint.SECONDS_BETWEEN_SAVES = checkpoint._WORK_PER_SAVE = 0
 tasks = iter(range(22, -1, -1))
 options = {"checkpoint": sys.argv[2], "precision": 0.02}
-analyze_design(*split_options(sys.argv[1], options), lambda *_: next(tasks) or os.kill(os.getpid(), signal.SIGKILL))
+design, settings = split_options(sys.argv[1], options)
+analyze_design(design, settings, lambda *_: next(tasks) or os.kill(os.getpid(), signal.SIGKILL))
 """
 
 

@@ -30,7 +30,8 @@ def test_a_second_process_compiles_nothing(tmp_path):
     done = python("-X", "importtime", "-m", "sser", "run", path, "--precision", "10%")
     assert "compiling" not in done.stderr
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert "numba" in imported and not imported & {"distributed", "matplotlib", "pyslang", "pydantic"}
+    assert "numba" in imported
+    assert not imported & {"distributed", "matplotlib", "pydantic", "pyslang", "scipy.stats"}
 
 
 def test_help_imports_no_numerical_library():

@@ -80,17 +80,13 @@ class Workload:
         """Of each other and of the state, so that a caller may draw them itself."""
         return self._replay is None and bool((self.stimulus.renewal == CERTAIN).all())
 
-    def sample(self, replicate: int, index: int = 0, input_bits: Rows | None = None) -> Pool:
-        """`input_bits` replace the random draw of the inputs that are neither held nor clocks."""
+    def sample(self, replicate: int, index: int = 0) -> Pool:
         key = int(self._random(_POOL, replicate, index).integers(1 << 63))
         start = self._warmed_up(replicate, index if self._replay else index // POOLS_PER_WARM_UP)
         simulator = Simulator(self.cycle, self.stimulus, start, key)
         if self.circuit.registers and not self._replay:
             simulator.run(1)  # so that the pools of one warm-up differ in their states too
         simulator.draw_inputs()
-        if input_bits is not None:
-            is_free = self.stimulus.probability % CERTAIN != 0
-            simulator.inputs[is_free] = input_bits[is_free]
         start = simulator.snapshot()
         if self.circuit.registers:
             simulator.evaluate()

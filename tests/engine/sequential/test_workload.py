@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sser.engine.lanes import ALL_ONES, unpack, zero_rows
+from sser.engine.lanes import unpack
 from sser.engine.sequential.settings import InputActivity, WorkloadSettings
 from sser.engine.sequential.workload import Workload
 from sser.errors import InputError
@@ -72,12 +72,6 @@ def test_a_pool_depends_on_its_numbers_alone():
     others = (pools[1], first.sample(3).values, Workload(circuit, seed=1).sample(2).values)
     for other in others:
         assert (unpack(pools[0][1:4]) == unpack(other[1:4])).mean() == pytest.approx(0.5, abs=0.04)
-
-
-def test_the_caller_may_draw_the_free_inputs():
-    workload = Workload(bench("a b", "y", "y = AND(a, b)"), WorkloadSettings(probabilities={"b": 0}))
-    values = workload.sample(0, input_bits=zero_rows(2) | ALL_ONES).values
-    assert unpack(values).mean(axis=1).tolist() == [1, 0]
 
 
 def test_loads_and_the_clock_tree():
