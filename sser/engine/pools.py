@@ -40,7 +40,7 @@ class VectorSource:
         circuit, stages = workload.circuit, target.graph.stages[: len(self._probability)]
         by_readers = np.argsort(stages["fanout_start"] - stages["fanout_end"], kind="stable")
         free = by_readers[self._probability[by_readers] % 1 != 0]
-        # With no state to simulate, a pool is drawn here: a small circuit takes thousands, each of few strikes.
+        # With no state to simulate, a pool is drawn here: a small circuit may take thousands of them.
         self._is_direct = workload.inputs_are_independent and not circuit.registers
         self._sobol_inputs = free[: _SOBOL_INPUTS * (target.settings.method == "qmc")]
         self._points: dict[int, np.ndarray] = {}
