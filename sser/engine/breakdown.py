@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sser.engine.lanes import LANES, Rows, count_ones
 from sser.engine.planning import half_width
-from sser.engine.pools import unmasked_vectors
+from sser.engine.pools import fill_pool, new_pool, unmasked_vectors
 from sser.engine.rounds import Floats, SimulatingStriker
 from sser.engine.settings import WITHOUT_EFFECT
 from sser.engine.strikers import Engine
@@ -66,7 +66,8 @@ def _struck_areas_um2(striker: Engine) -> Floats:
 
     areas_um2 = []
     for replicate in range(_MASKING_POOLS if len(signal) < _SITES_FOR_ONE_POOL else 1):
-        pool = striker.pool(striker.vectors.sample(replicate, 0))
+        pool = new_pool(target)  # not the striker's, which this thread would keep
+        fill_pool(target, striker.vectors.sample(replicate, 0), pool)
         is_high, is_seen = pool.values[signal], unmasked_vectors(target, pool)[signal]
         areas_um2.append([struck_area_um2(is_high, is_seen | ~is_seen), struck_area_um2(is_high, is_seen)])
     return np.mean(areas_um2, axis=0)

@@ -7,6 +7,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,12 +34,16 @@ from sser.engine.strikes import (
 )
 from sser.engine.target import Target
 from sser.engine.waves import new_waves
+from sser.library.mapping import MappedCircuit
 
 POOLS_IN_TASK = 16
 LEAST_REPLICATES = 4  # for an estimate from a round that is under way
 _VISITS_IN_CALL = 2_000_000  # the kernel returns this often, so that a run can be stopped
 
 Floats = NDArray[np.float64]
+
+# Each thread's pool and waves are the largest part of its memory, so the strikers of one circuit share them.
+_SCRATCH: WeakKeyDictionary[MappedCircuit, threading.local] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +94,7 @@ class SimulatingStriker:
     def __init__(self, target: Target, workload: Workload):
         self.target, self.vectors = target, VectorSource(target, workload)
         self._points: dict[int, Points] = {}
-        self._of_thread = threading.local()
+        self._of_thread = _SCRATCH.setdefault(target.mapped, threading.local())
 
     def strike(self, plan: Plan, replicate: int, pools: range, stop: threading.Event) -> Tally:
         batch, points = (
@@ -119,7 +124,7 @@ class SimulatingStriker:
         return self._points[replicate]._replace(key=key)
 
     def pool(self, vectors: Vectors) -> Pool:
-        """Valid until this thread's next call."""
+        """Valid until this thread's next call for the same circuit."""
         if not hasattr(self._of_thread, "pool"):
             self._of_thread.pool = new_pool(self.target)
             waves, spans = (
