@@ -15,7 +15,7 @@ from sser.engine.compiled import inlined
 # The dimensions, by importance. Gates take theirs in the order in which the pulse reaches them.
 VECTOR, CHARGE, STRUCK_STAGE, FIRST_GATE, FIRST_WINDOW, SECOND_WINDOW, SECOND_GATE = range(7)
 # These are always pseudo-random.
-SHARED_VARIATION, STRIKE_TIME, LATER_WINDOWS = 1 << 30, (1 << 30) + 1, 1 << 31
+SHARED_VARIATION, STRIKE_TIME, LATER_WINDOWS, GATE_LAGS = (k << 30 for k in range(1, 5))
 
 MAX_SOBOL_DIMENSIONS = 1024
 BLOCK_BITS = 12  # the sequence goes on in blocks of this many bits, each with a digital shift of its own

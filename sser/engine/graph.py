@@ -42,6 +42,7 @@ class Graph(NamedTuple):
     kind: Indices
     cube_start: Indices  # by kind
     cubes: NDArray[np.void]
+    meetings: NDArray[np.float32]  # by kind: `StageModel.meetings`
     endpoint_start: Indices  # by signal
     endpoints: Indices
 
@@ -83,6 +84,7 @@ def build_graph(mapped: MappedCircuit, loads: Loads, reaches_endpoint: NDArray[n
         kind=mapped.kind,
         cube_start=row_starts(np.array([len(cover) for cover in covers])),
         cubes=np.array(cubes, CUBE),
+        meetings=np.array([library.stages[kind.model].meetings for kind in mapped.kinds], np.float32),
         endpoint_start=row_starts(np.bincount(mapped.endpoint_signal, minlength=count)),
         endpoints=np.argsort(mapped.endpoint_signal, kind="stable").astype(np.int32),
     )

@@ -16,11 +16,6 @@ class StageLookup:
         self.stage = stage
         self.tables = pack_tables([stage], least_slew_ps, relative_sigma)
 
-    def excess(self, state: int, load_ff: Table, charge_fc: Table) -> Table:
-        return np.log(
-            charge_fc / np.interp(load_ff, self.stage.loads_ff, self.stage.critical_charge_fc[state])
-        )
-
     def strike(
         self,
         state: int,

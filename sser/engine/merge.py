@@ -2,7 +2,7 @@
 
 Each input's edges are delayed by that pin's own arc. The stage's function of the delayed inputs gives the free
 output edges, so pulses merge, cancel or split as their timing dictates. Gaps and pulses too narrow for the
-output to follow are then removed.
+output to follow are then removed. Edges that arrive together on two pins help or hinder each other.
 """
 
 from typing import Any
@@ -11,9 +11,10 @@ from numpy import float32, int64, uint32, uint64
 
 from sser.engine.compiled import inlined
 from sser.engine.graph import NO_ARCS, Graph
-from sser.engine.physics import Load, Pulse, degrade, free_pulse, least_width_ps
+from sser.engine.physics import HALF, ONE, Load, Pulse, degrade, free_pulse, least_width_ps, slew_factor
 from sser.engine.tables import Tables
 from sser.engine.waves import BLOCKED, MAX_PULSES, Waves, read_pulse, write_pulse
+from sser.library.model import PARALLEL, SERIES
 
 
 @inlined
@@ -36,15 +37,17 @@ def merge_pulses(
     graph: Graph,
     tables: Tables,
     waves: Waves,
-    stage: Any,
+    signal: int,
     state: int,
     struck: int,
     own: float32,
     shared: float32,
+    lag: float32,
     place: int,
 ) -> tuple[int, int]:
     """Writes the output's pulses from `place` on. Returns their number, and the last arc used or BLOCKED."""
-    edges, is_ideal = waves.edges, stage.first_arc == NO_ARCS
+    stage = graph.stages[uint32(signal)]
+    edges, outputs, is_ideal = waves.edges, waves.output_edges, stage.first_arc == NO_ARCS
     rest = output_of(stage, state)
     lead_load, trail_load = load_leaving(stage, rest), load_leaving(stage, 1 - rest)
     input_edges = _delay_inputs(graph, tables, waves, stage, state, struck)
@@ -54,23 +57,28 @@ def merge_pulses(
         state ^= 1 << edges[k].pin
         if output_of(stage, state) == value:
             continue
+        edge = outputs[count]
+        outputs[count] = edges[k]
+        if not is_ideal:
+            _meet_neighbours(graph, waves, signal, input_edges, k, state, edge)
         value ^= 1
         if value == rest:
-            arc = edges[k].arc
+            arc = edge.arc
         elif count and not is_ideal:
-            gap_ps = edges[k].time_ps - edges[count - 1].time_ps
-            if gap_ps <= least_width_ps(tables, edges[k].arc, lead_load, edges[k].input_slew_ps):
+            gap_ps = edge.time_ps - outputs[count - 1].time_ps
+            if gap_ps <= least_width_ps(tables, int64(edge.arc), lead_load, edge.input_slew_ps):
                 count -= 1  # the output has not come back yet, so the earlier pulse goes on
                 continue
-        edges[count] = edges[k]
         count += 1
 
     made = 0
     for k in range(0, count, 2):
-        lead, trail = edges[k], edges[k + 1]
+        lead, trail = outputs[k], outputs[k + 1]
         pulse = Pulse(lead.time_ps, trail.time_ps, lead.slew_ps, trail.slew_ps)
         if not is_ideal:
-            pulse = degrade(tables, trail.arc, trail_load, trail.input_slew_ps, pulse, own, shared)
+            pulse = degrade(
+                tables, int64(trail.arc), trail_load, trail.input_slew_ps, pulse, own, shared, lag
+            )
         if pulse.trail_ps <= pulse.lead_ps:
             continue
         if made:
@@ -86,6 +94,35 @@ def merge_pulses(
         write_pulse(waves, place + made, pulse)
         made += 1
     return made, arc
+
+
+@inlined
+def _meet_neighbours(
+    graph: Graph, waves: Waves, signal: int, count: int, k: int, state: int, output: Any
+) -> None:
+    """Moves an output edge for the input edges around edge k, which caused it and left `state`."""
+    stage, edges, cause = graph.stages[uint32(signal)], waves.edges, waves.edges[k]
+    value, direction = output_of(stage, state), state >> cause.pin & 1
+    for kind, step in ((PARALLEL, 1), (SERIES, -1)):
+        table = graph.meetings[graph.kind[uint32(signal)], 1 - value, kind]
+        shift, reach, slew_change = table[0], table[1], table[2]
+        seen, other = 1 << cause.pin, k + step
+        while 0 <= other < count and not seen >> edges[other].pin & 1:
+            pin, slew_ps = edges[other].pin, HALF * (cause.slew_ps + edges[other].slew_ps)
+            closeness = ONE - abs(edges[other].time_ps - cause.time_ps) / (reach * slew_ps)
+            if closeness <= 0:
+                break
+            if kind == PARALLEL:  # that pin would have switched the output too
+                meets = (
+                    state >> pin & 1 != direction
+                    and output_of(stage, state ^ 1 << pin ^ 1 << cause.pin) == value
+                )
+            else:  # without that pin the output would not have switched
+                meets = state >> pin & 1 == direction and output_of(stage, state ^ 1 << pin) != value
+            if meets:
+                output.time_ps += shift * slew_ps * closeness**2
+                output.slew_ps *= slew_factor(slew_change * closeness**2)
+            seen, other = seen | 1 << pin, other + step
 
 
 @inlined

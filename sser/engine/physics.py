@@ -59,7 +59,7 @@ def strike_pulse(
         interpolate(tables.strike_shapes, first + knot, (1, _EXCESSES), (share, load_share))
     )
     deviate = weakening / max(deviation, float32(1e-6))
-    trail_slew_ps *= _factor(
+    trail_slew_ps *= slew_factor(
         slew_deviation * deviate + slew_per_kohm * driver_kohm + slew_per_miller * load.miller_ff
     )
     return Pulse(delay_ps, delay_ps + width_ps, lead_slew_ps, trail_slew_ps)
@@ -69,13 +69,13 @@ def strike_pulse(
 def leading_edge(tables: Tables, arc: int, load: Load, slew_ps: float32) -> tuple[float32, float32]:
     """The delay and the output slew. `arc` is the arc's number times two, plus the pulse's source."""
     values = _edge_values(tables, arc, load, slew_ps)
-    return values[0], values[1] * _factor(values[2] * load.miller_ff)
+    return values[0], values[1] * slew_factor(values[2] * load.miller_ff)
 
 
 @inlined
 def trailing_edge(tables: Tables, arc: int, load: Load, slew_ps: float32) -> tuple[float32, float32]:
     values = _edge_values(tables, arc, load, slew_ps)
-    return values[3], values[4] * _factor(values[5] * load.miller_ff)
+    return values[3], values[4] * slew_factor(values[5] * load.miller_ff)
 
 
 @inlined
@@ -86,9 +86,19 @@ def least_width_ps(tables: Tables, arc: int, load: Load, slew_ps: float32) -> fl
 
 @inlined
 def degrade(
-    tables: Tables, arc: int, load: Load, input_slew_ps: float32, free: Pulse, own: float32, shared: float32
+    tables: Tables,
+    arc: int,
+    load: Load,
+    input_slew_ps: float32,
+    free: Pulse,
+    own: float32,
+    shared: float32,
+    lag: float32 = ZERO,
 ) -> Pulse:
-    """The output pulse, from the one that two independent edges would make; of no width if it dies."""
+    """The output pulse, from the one that two independent edges would make; of no width if it dies.
+
+    The two edges vary apart from each other: `own` is the deviate of their difference, and `lag` of their sum.
+    """
     _, _, _, _, _, _, least_ps, recovery_ps = _edge_values(tables, arc, load, input_slew_ps)
     free_ps = free.trail_ps - free.lead_ps
     spare_ps = free_ps - least_ps
@@ -107,12 +117,12 @@ def degrade(
         )
     )
     widening_ps = deviation_ps * own + shared_ps * shared
-    lead_ps = free.lead_ps + shift_ps - HALF * widening_ps
+    lead_ps = free.lead_ps + shift_ps + HALF * (deviation_ps * lag - widening_ps)
     return Pulse(
         lead_ps,
         lead_ps + (free_ps - loss_ps + widening_ps),
-        free.lead_slew_ps * lead_factor * _factor(lead_spread * own),
-        free.trail_slew_ps * trail_factor * _factor(trail_spread * own),
+        free.lead_slew_ps * lead_factor * slew_factor(lead_spread * own),
+        free.trail_slew_ps * trail_factor * slew_factor(trail_spread * own),
     )
 
 
@@ -133,7 +143,7 @@ def _edge_values(tables: Tables, arc: int, load: Load, slew_ps: float32) -> tupl
 
 
 @inlined
-def _factor(logarithm: float32) -> float32:
+def slew_factor(logarithm: float32) -> float32:
     """exp() to second order, which is never below a half."""
     return ONE + logarithm * (ONE + HALF * logarithm)
 

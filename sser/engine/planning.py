@@ -18,12 +18,12 @@ NEGLIGIBLE = 1e-3  # of the weakest node's rate: a node below this is no weak sp
 
 _PILOT_STRIKES = 12_000
 _LARGE_CIRCUIT_SITES = 20_000  # beyond this, a pilot has fewer replicates
-_PLANNED_VARIANCE = 0.5  # of what is allowed, so that a round seldom has to be repeated
-_GREATEST_GROWTH = 256.0
+_PLANNED_VARIANCE = 0.6  # of what is allowed, so that a round seldom has to be repeated
+_GREATEST_GROWTH = 64.0
 _PRIOR_STRIKES = 12  # the weight of the forecast against a site's own strikes
 _VISITS_IN_SET_UP = 6.0  # what drawing and capturing a strike cost
 _STRIKES_IN_POOL, _STRIKES_ON_SITE_IN_POOL = 16_000, 16
-_FREE_VISITS = 1e7  # work that is always worth spending on the weak spots
+_FREE_VISITS = 5e6  # work that is always worth spending on the weak spots
 
 
 def half_width(replicates: Floats) -> Floats:
@@ -94,8 +94,8 @@ class Planner:
         else:
             counts = 16.0 * last_full.plan.counts
         counts = np.maximum(counts, self.target.has_path)
-        budget = self._budget_factor * max(3 * REPLICATES * (counts * belief.visits).sum(), _FREE_VISITS)
-        self._budget_factor *= 8
+        budget = self._budget_factor * max(REPLICATES * (counts * belief.visits).sum(), _FREE_VISITS)
+        self._budget_factor *= 2
         counts = np.maximum(counts, self._weak_spot_counts(budget))
         growth = (counts * belief.visits).sum() / max((last_full.plan.counts * belief.visits).sum(), 1.0)
         share = min(_GREATEST_GROWTH / max(growth, 1e-9), 1.0)

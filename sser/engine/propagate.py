@@ -7,7 +7,7 @@ from numpy import float32, int64, uint32, uint64
 from numpy.typing import NDArray
 
 from sser.engine.compiled import inlined
-from sser.engine.draws import Draw, Points, gate_dimension, normal
+from sser.engine.draws import GATE_LAGS, Draw, Points, gate_dimension, normal
 from sser.engine.graph import NO_ARCS, Graph
 from sser.engine.lanes import Rows
 from sser.engine.logic import wake_readers
@@ -91,6 +91,7 @@ def follow(
         if pulses_in:
             own = normal(points, draw, gate_dimension(gates_passed))
             own, shared = deviates(variation, signal, rest, own, shared_draw)
+            lag = variation.own_sigma * normal(points, draw, GATE_LAGS + gates_passed)
             gates_passed += 1
             if pulses_in == 1 and stage.first_arc != NO_ARCS:
                 driver = uint32(stage.fanin[uint32(pin)])
@@ -100,11 +101,11 @@ def follow(
                     load_leaving(stage, 1 - rest),
                 )
                 free = free_pulse(tables, arc, load_leaving(stage, rest), trail_load, pulse)
-                pulse = degrade(tables, arc, trail_load, pulse.trail_slew_ps, free, own, shared)
+                pulse = degrade(tables, arc, trail_load, pulse.trail_slew_ps, free, own, shared, lag)
                 write_pulse(waves, place, pulse)
                 made = int64(pulse.trail_ps > pulse.lead_ps and free.trail_ps > free.lead_ps)
             else:
-                made, arc = merge_pulses(graph, tables, waves, stage, state, struck, own, shared, place)
+                made, arc = merge_pulses(graph, tables, waves, signal, state, struck, own, shared, lag, place)
         visit = waves.visits[uint32(visits)]
         visit.signal, visit.arc = signal, arc
         visits += 1

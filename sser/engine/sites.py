@@ -58,7 +58,8 @@ def find_sites(
         circuit, first = stage.circuit, first_state[np.searchsorted(signal, signals)]
         for state in range(1 << circuit.input_count):
             rows, value, pins = first + state, circuit.value(state), range(circuit.input_count)
-            trail_load_ff = loads.load_ff[signals, 1 - value] / size
+            load_ff, creep_ff = loads.load_ff[signals], loads.creep_ff[signals]
+            edges_ff = np.array([load_ff[:, value], load_ff[:, 1 - value], creep_ff[:, 1 - value]]) / size
             # The strike kicks the stage's own inputs, which matters on the pins that hold the output alone.
             holding = [pin for pin in pins if circuit.passes(pin, state)] or list(pins)
             driver_kohm = sum(
@@ -66,9 +67,7 @@ def find_sites(
             ) / len(holding)
             states["row"][rows] = first_row[model] + state
             states["area_um2"][rows] = area_um2 or size * stage.drain_area_um2[value]
-            states["critical_fc"][rows] = size * np.interp(
-                trail_load_ff, stage.loads_ff, stage.critical_charge_fc[state]
-            )
+            states["critical_fc"][rows] = size * stage.critical_fc(state, *edges_ff)
             states["driver_kohm"][rows] = size * driver_kohm
     return Sites(signal, first_state, states)
 

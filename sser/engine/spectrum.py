@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 
 from sser.engine.compiled import inlined
 
-# This share of the strikes follows the natural spectrum, which bounds every strike's weight.
-_NATURAL_SHARE = 0.08
-_PATH_SPREAD = 0.09  # of the excess that a strike needs, between one path and another
+# Some paths widen a pulse a lot, so even the weakest strikes can count. This share of the strikes follows a
+# flattened spectrum from the critical charge up, which bounds every strike's weight.
+_BROAD_SHARE, _FLATTENING = 0.55, 1.8
+_PATH_SPREAD = 0.12  # of the excess that a strike needs, between one path and another
+_EVEN_LEVEL_SHARE = 0.2
 
 
 class Spectrum(NamedTuple):
@@ -70,16 +72,16 @@ def draw_charge(
     if len(spectrum.levels_fc):
         return _draw_level(spectrum, critical_fc, centre, scale, u)
     slope_fc = spectrum.neutron_slope_fc if spectrum.neutron_fit else spectrum.alpha_slope_fc
-    least_fc = 0.9 * critical_fc
-    if u < _NATURAL_SHARE:
-        charge_fc = least_fc - slope_fc * math.log(1 - u / _NATURAL_SHARE)
+    slope_fc *= _FLATTENING
+    if u < _BROAD_SHARE:
+        charge_fc = critical_fc - slope_fc * math.log(1 - u / _BROAD_SHARE)
         odds = (charge_fc / critical_fc / math.exp(centre)) ** (1 / scale)
     else:
-        odds = (u - _NATURAL_SHARE) / (1 - u)
+        odds = (u - _BROAD_SHARE) / (1 - u)
         charge_fc = critical_fc * math.exp(centre + scale * math.log(odds))
-    drawn = (1 - _NATURAL_SHARE) / (2 + odds + 1 / odds) / (scale * charge_fc)
-    if charge_fc >= least_fc:
-        drawn += _NATURAL_SHARE * math.exp((least_fc - charge_fc) / slope_fc) / slope_fc
+    drawn = (1 - _BROAD_SHARE) / (2 + odds + 1 / odds) / (scale * charge_fc)
+    if charge_fc >= critical_fc:
+        drawn += _BROAD_SHARE * math.exp((critical_fc - charge_fc) / slope_fc) / slope_fc
     return charge_fc, _density(spectrum, charge_fc) / drawn
 
 
@@ -94,7 +96,7 @@ def _draw_level(
     level, chance = 0, 1.0
     for level in range(levels):
         promise = _level_promise(spectrum, level, critical_fc, centre, scale)
-        chance = (1 - _NATURAL_SHARE) * promise / total + _NATURAL_SHARE / levels
+        chance = (1 - _EVEN_LEVEL_SHARE) * promise / total + _EVEN_LEVEL_SHARE / levels
         u -= chance
         if u < 0:
             break

@@ -34,7 +34,7 @@ from sser.library.stage_circuit import MAX_STAGE_INPUTS
 CHARGE_BINS = 2048  # of 1 fC; the last takes all beyond
 _GROUPS = 2 << MAX_STAGE_INPUTS
 # No group of vectors is left out: these are the least chances, against the site's most promising group.
-_CLOSED_PATH_ODDS, _FIRM_STATE_ODDS = 0.01, 0.004
+_CLOSED_PATH_ODDS, _FIRM_STATE_ODDS = 0.03, 0.008
 _GREATEST_TILT = 2.0
 
 SITE_TALLY = np.dtype(
@@ -120,10 +120,8 @@ def strike_sites(
         first, last = count * turn // batch.pool_count, count * (turn + 1) // batch.pool_count
         if first == last:
             continue
-        if (
-            work >= work_limit
-            or (len(log.site) > 0
-            and not _has_room(log, totals.captures, last - first, windows))
+        if work >= work_limit or (
+            len(log.site) > 0 and not _has_room(log, totals.captures, last - first, windows)
         ):
             return entry
         signal = int64(sites.signal[site])

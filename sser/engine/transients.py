@@ -23,7 +23,7 @@ MAX_ROUNDS = 16
 MAX_FULL_ROUNDS = 6
 # Striking a node again because it came out high biases the total by less than that node's interval.
 # Such intervals may add up to this share of the total's; past it, the whole round is drawn afresh.
-_BIAS_ALLOWANCE = 0.25
+_BIAS_ALLOWANCE = 0.5
 
 Progress = Callable[[int, int, str], None]
 

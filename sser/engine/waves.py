@@ -35,6 +35,7 @@ class Waves(NamedTuple):
     visits: NDArray[np.void]
     endpoint_signals: NDArray[np.int32]  # those with pulses
     edges: NDArray[np.void]
+    output_edges: NDArray[np.void]
     queue: Queue
 
 
@@ -46,6 +47,7 @@ def new_waves(signal_count: int) -> Waves:
         visits=np.empty(signal_count, VISIT),
         endpoint_signals=np.empty(signal_count, np.int32),
         edges=np.empty(2 * MAX_PULSES * MAX_STAGE_INPUTS, EDGE),
+        output_edges=np.empty(2 * MAX_PULSES * MAX_STAGE_INPUTS, EDGE),
         queue=new_queue(signal_count),
     )
 

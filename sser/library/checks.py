@@ -40,7 +40,10 @@ def _check_stage(stage: StageModel, loads: int, what: str) -> None:
     _require(set(stage.circuit.states) <= set(range(states)), f"{what} has a bad state")
     expected = [
         ((2,), [stage.drain_area_um2]),
-        ((pins, states), [stage.pin_ff, stage.miller_ff, stage.arc_of]),
+        ((pins, states), [stage.pin_ff, stage.miller_ff, stage.creep_ff, stage.arc_of]),
+        ((states, loads, 2), [stage.excess_per_ff]),
+        ((3, pins, states), [stage.pin_per_lightness_ff]),
+        ((2, 2, 3), [stage.meetings]),
         ((states,), [stage.current_ma, stage.hold_kohm]),
         ((loads,), [stage.loads_ff, stage.recovery_ps]),
         ((states, loads), [stage.critical_charge_fc]),

@@ -30,6 +30,9 @@ FULLNESS_KNOTS = np.linspace(0.0, 1.0, 13)
 
 FROM_GATE, FROM_STRIKE = 0, 1  # where an input pulse comes from: a struck node's edges have their own shape
 LEADING, TRAILING = 0, 1
+PARALLEL, SERIES = 0, 1  # two edges at one stage: either would switch it, or both are needed
+# A stage's lightness is its recovery time with no load, over that with its load. Pins are given at this one.
+USUAL_LIGHTNESS = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,18 +90,31 @@ class StageModel:
     drain_area_um2: Table  # [output value]: the p-type drains when low, the n-type ones when high
     pin_ff: Table  # [pin, state], for the edge that leaves the state
     miller_ff: Table  # [pin, state]: what the pin weighs beyond that, once the edge is past its midpoint
+    creep_ff: Table  # [pin, state]: what it weighs beyond that before the midpoint, if the edge is slow
+    pin_per_lightness_ff: Table  # [plain or Miller or creep, pin, state]: a quick output pushes back harder
     current_ma: Table  # [state], with the output at half the supply
     hold_kohm: Table  # [state]
     loads_ff: Table  # the load axis, from zero; the last knot is an extrapolation for very large loads
     recovery_ps: Table  # [load]
     critical_charge_fc: Table  # [state, load]
+    # [state, load, 2]: the excess that each fF adds, of creep and of what the leading edge drives beyond the trailing
+    excess_per_ff: Table
     arc_of: NDArray[np.integer]  # [pin, state]: the arc, or the nearest one where the state blocks the pin
+    # [the value that the output leaves, PARALLEL or SERIES]: (shift, reach, relative change of slew). Two free edges
+    # a gap apart move the output by shift * (1 - gap / reach)**2, with times in units of their slew.
+    meetings: Table
     strike: StrikeTables
     edges: EdgeTables
     pulses: PulseTables
     # Unit vectors over [transistor, width or length] along which the deviates lie; used to pair with SPICE.
     strike_direction: Table  # [state, ...]
     pulse_direction: Table  # [arc, source, ...]
+
+    def critical_fc(self, state: int, lead_ff: Table, trail_ff: Table, creep_ff: Table) -> Table:
+        """The least charge that makes a pulse, for these loads on its two edges."""
+        tables = (self.critical_charge_fc[state], *self.excess_per_ff[state].T)
+        charge_fc, per_creep, per_lead = (np.interp(trail_ff, self.loads_ff, table) for table in tables)
+        return charge_fc * np.exp(-np.clip(per_creep * creep_ff + per_lead * (lead_ff - trail_ff), -0.2, 0.2))
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ from sser.spice.drive import measure_drive, measure_pins_ff
 from sser.spice.fit_nominal import fit_nominal
 from sser.spice.fit_variation import fit_variation
 from sser.spice.flip_flops import NotAFlipFlopError, characterize_flip_flop, footprint_um2
+from sser.spice.meetings import measure_meetings
 from sser.spice.ngspice import TIME_STEP_PS, ngspice_version
 from sser.spice.observations import Observations, observe
 from sser.spice.regression import TooFewSamplesError
@@ -130,13 +131,13 @@ def characterize(
     ]
     sampled = [done[path] for path in batches]
     unseen, seen = (
-        observe(join_records(part), stages, pins_ff)
+        observe(join_records(part), maker, pins_ff)
         for part in (sampled[:unseen_count], sampled[unseen_count:])
     )
     least_slew_ps = round(min(drive.transition_ps(0) for drive in maker.drives), 2)
     models = tuple(_fit(maker, k, card, pins_ff[k], least_slew_ps, recipe, seen) for k in range(len(stages)))
     errors = table_errors(
-        models, least_slew_ps, unseen, [observe(done[path], stages, pins_ff) for path in spreads]
+        models, least_slew_ps, unseen, [observe(done[path], maker, pins_ff) for path in spreads]
     )
     record = {
         "sser_version": __version__,
@@ -204,8 +205,9 @@ def _fit(
 ) -> StageModel:
     seen = seen[seen.stage == index]
     areas_um2 = np.array(drain_areas_um2(maker.stages[index], card))
+    meetings = measure_meetings(maker.stages[index], maker.drives[index], card, recipe.process)
     try:
-        nominal = fit_nominal(maker, index, pins_ff, areas_um2, least_slew_ps, seen)
+        nominal = fit_nominal(maker, index, pins_ff, meetings, areas_um2, least_slew_ps, seen)
         return fit_variation(nominal, least_slew_ps, recipe.sigma, seen)
     except TooFewSamplesError:
         raise InputError(

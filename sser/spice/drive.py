@@ -7,6 +7,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from sser.formats.spice import ModelCard
 from sser.library.conditions import Process
+from sser.library.model import USUAL_LIGHTNESS
 from sser.library.stage_circuit import StageCircuit
 from sser.spice.ngspice import Deck, Floats, rail
 
@@ -15,6 +16,8 @@ _ROUGH_RAMP_PS = 30.0
 # The ramp's length in transition times, and the part of its swing over which charge is counted.
 _EARLY_RAMP = (4.0, (0.0, 0.5))
 _LATE_RAMP = (6.0, (0.5, 0.75))
+_SLOW_RAMP = (16.0, (0.0, 0.5))
+_LIGHTNESSES = np.array([0.1, 0.35, 0.6, 0.85])
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,9 @@ class Drive:
     def current_ma(self) -> float:
         """That of the weakest state."""
         return float(self.half_swing_current_ma[self.half_swing_current_ma > 0].min())
+
+    def lightness(self, load_ff: Floats) -> Floats:
+        return self.full_swing_pin_ff / (self.full_swing_pin_ff + load_ff)
 
     def transition_ps(self, load_ff: float) -> float:
         """Roughly how long the output takes to swing, with its own drains counted as one more pin."""
@@ -54,18 +60,26 @@ def measure_drive(stage: StageCircuit, card: ModelCard, process: Process) -> Dri
 
 
 def measure_pins_ff(stage: StageCircuit, drive: Drive, card: ModelCard, process: Process) -> Floats:
-    """[early or late, pin, state]: the charge that a pin takes for each volt, as it leaves that state.
+    """The charge that a pin takes for each volt, by [usual or per lightness, plain or Miller or creep, pin, state].
 
-    The early part of an edge sets its time. In the late part the stage's own output moves, and pushes back.
+    The early part of an edge sets its time. In the late part the stage's own output moves and pushes back, and
+    the sooner the less it is loaded.
     """
-    load_ff = 1.5 * drive.full_swing_pin_ff
-    transition_ps = drive.transition_ps(load_ff)
-    return np.array(
+    transition_ps = drive.transition_ps(1.5 * drive.full_swing_pin_ff)
+    measured_ff = np.array(
         [
-            _pin_capacitances_ff(stage, card, process, transitions * transition_ps, load_ff, swing)
-            for transitions, swing in (_EARLY_RAMP, _LATE_RAMP)
+            [
+                _pin_capacitances_ff(stage, card, process, ramp * transition_ps, load_ff, swing)
+                for ramp, swing in (_EARLY_RAMP, _LATE_RAMP, _SLOW_RAMP)
+            ]
+            for load_ff in drive.full_swing_pin_ff * (1 / _LIGHTNESSES - 1)
         ]
     )
+    measured_ff[:, 1:] -= measured_ff[:, :1]
+    line = np.polynomial.polynomial.polyfit(
+        _LIGHTNESSES - USUAL_LIGHTNESS, measured_ff.reshape(len(_LIGHTNESSES), -1), 1
+    )
+    return line.reshape(2, *measured_ff.shape[1:])
 
 
 def _pin_capacitances_ff(

@@ -25,7 +25,7 @@ from sser.library.model import (
 from sser.library.stage_circuit import StageCircuit
 from sser.spice.drive import Drive
 from sser.spice.ngspice import Floats
-from sser.spice.observations import Observations, width_ps
+from sser.spice.observations import Observations, arc_samples, strike_samples, width_ps
 from sser.spice.regression import Surface
 from sser.spice.trees import TreeMaker
 
@@ -49,6 +49,7 @@ def fit_nominal(
     maker: TreeMaker,
     index: int,
     pins_ff: Floats,
+    meetings: Floats,
     drain_area_um2: Floats,
     least_slew_ps: float,
     seen: Observations,
@@ -56,11 +57,14 @@ def fit_nominal(
     circuit, drive = maker.stages[index], maker.drives[index]
     grid = _Grid(drive, LOAD_KNOTS * maker.unit_load_ff(index), SLEW_KNOTS * least_slew_ps)
     fitted = {
-        state: _fit_strike(maker, index, state, grid, seen.of_strike(state)) for state in circuit.states
+        state: _fit_strike(
+            maker, index, state, grid, strike_samples(seen, circuit, drive.half_swing_current_ma, state)
+        )
+        for state in circuit.states
     }
     strikes = [fitted[_nearest(state, circuit.states)] for state in range(1 << circuit.input_count)]
     arcs = [
-        _fit_arc(grid, seen.of_arc(pin, state, source))
+        _fit_arc(grid, arc_samples(seen, circuit, pin, state, source))
         for pin, state in circuit.arcs
         for source in (FROM_GATE, FROM_STRIKE)
     ]
@@ -68,13 +72,17 @@ def fit_nominal(
     return StageModel(
         circuit=circuit,
         drain_area_um2=drain_area_um2,
-        pin_ff=pins_ff[0],
-        miller_ff=pins_ff[1] - pins_ff[0],
+        pin_ff=pins_ff[0, 0],
+        miller_ff=pins_ff[0, 1],
+        creep_ff=pins_ff[0, 2],
+        pin_per_lightness_ff=pins_ff[1],
+        meetings=meetings,
         current_ma=drive.half_swing_current_ma,
         hold_kohm=drive.hold_resistance_kohm,
         loads_ff=grid.loads_ff,
         recovery_ps=_RECOVERY_TRANSITIONS * grid.transition_ps(grid.loads_ff),
         critical_charge_fc=np.array([strike["critical_charge_fc"] for strike in strikes]),
+        excess_per_ff=np.array([strike["excess_per_ff"] for strike in strikes]),
         arc_of=_nearest_arcs(circuit),
         strike=stack_tables(StrikeTables, strikes, (len(strikes),)),
         edges=stack_tables(EdgeTables, arcs, by_arc),
@@ -116,15 +124,16 @@ def _fit_strike(
     scale_ps = slew_scale_ps(load_ff)
     values = [np.log(seen.charge_fc) - rough, np.log(seen.output[:, LEADING] / scale_ps)]
     values += [np.log(seen.output[:, 3] / scale_ps), np.log(seen.output[:, 2] / np.minimum(width, scale_ps))]
-    miller_share = seen.millers_ff[:, TRAILING] / miller_scale_ps(load_ff)
-    surface = Surface(features, np.stack(values, axis=1), _SMOOTHING, [seen.driver_kohm, miller_share])
+    extras_ff = np.array([seen.millers_ff[:, TRAILING], seen.creep_ff, seen.loads_ff[:, LEADING] - load_ff])
+    extras = extras_ff / miller_scale_ps(load_ff)
+    surface = Surface(features, np.stack(values, axis=1), _SMOOTHING, [seen.driver_kohm, *extras])
 
     load_ff = grid.loads_ff[:, None]
     scale_ps = slew_scale_ps(load_ff)
     width = scale_ps * np.concatenate([np.linspace(0, 2.5, 126), np.linspace(2.6, 8, 28)])
     *features, rough = coordinates(load_ff, width)
     fitted = surface(*features)
-    per_kohm, per_miller = surface.linear_terms()
+    per_kohm, per_miller, per_creep, per_lead = surface.linear_terms()
     per_miller_ff = per_miller[:, None, None] / miller_scale_ps(load_ff) * np.ones_like(width)
     log_charge = _rising(rough + fitted[..., 0])
     excess_root = np.sqrt(log_charge - log_charge[:, :1])
@@ -136,6 +145,7 @@ def _fit_strike(
 
     return {
         "critical_charge_fc": np.exp(log_charge[:, 0]),
+        "excess_per_ff": -np.array([per_creep[0], per_lead[0]]) / miller_scale_ps(load_ff),
         "width_ps": tabulated(width),
         "delay_ps": tabulated(np.exp(fitted[..., 1]) * scale_ps),
         "trail_slew_ps": tabulated(np.exp(fitted[..., 2]) * scale_ps),

@@ -4,6 +4,7 @@ The nominal tables already explain what a varied input does. What they leave une
 less what they leave in its nominal twin, is regressed on the stage's own widths and lengths.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,11 +21,13 @@ from sser.library.model import (
     width_per_excess_ps,
 )
 from sser.spice.ngspice import Floats
-from sser.spice.observations import Observations, width_ps
+from sser.spice.observations import Observations, arc_samples, strike_samples, width_ps
 from sser.spice.regression import sparse_fit
+from sser.spice.trees import ROOT
 
 _CLIPPED_VARIANCE = 0.9950  # of a standard normal clipped at three sigma
-_WIDTH, _LENGTH = 0, 1
+_LENGTH = 1
+_ALIKE = 0.05  # the relative change of an input's width at which its sample counts half
 _TYPICAL_LOAD, _TYPICAL_EXCESS, _TYPICAL_FULLNESS = 3, 22, 10  # knots at which the directions are kept
 
 
@@ -55,6 +58,9 @@ class _Response:
 def fit_variation(stage: StageModel, least_slew_ps: float, sigma: float, seen: Observations) -> StageModel:
     lookup = StageLookup(stage, least_slew_ps)
     seen = seen[np.isfinite(seen.output).all(axis=1) & np.isfinite(seen.varied_output).all(axis=1)]
+    seen = seen[
+        seen.deviations.any(axis=(1, 2)) & ((seen.pin == ROOT) | np.isfinite(width_ps(seen.varied_input)))
+    ]
     seen = replace(seen, deviations=seen.deviations[:, : len(stage.circuit.transistors)] / sigma)
     strike = {name: table.copy() for name, table in vars(stage.strike).items()}
     pulses = {name: table.copy() for name, table in vars(stage.pulses).items()}
@@ -62,7 +68,9 @@ def fit_variation(stage: StageModel, least_slew_ps: float, sigma: float, seen: O
 
     shared_direction = np.zeros(2)
     for state in stage.circuit.states:
-        excess, slew = _strike_responses(lookup, state, seen.of_strike(state))
+        excess, slew = _strike_responses(
+            lookup, state, strike_samples(seen, stage.circuit, stage.current_ma, state)
+        )
         skew = (excess.curvatures * excess.direction**2).sum(axis=(-2, -1))
         linear = np.sqrt(np.maximum(excess.deviation**2 - 2 * skew**2, 0))
         together = excess.slopes.sum(axis=-2)
@@ -77,8 +85,7 @@ def fit_variation(stage: StageModel, least_slew_ps: float, sigma: float, seen: O
 
     for arc, (pin, state) in enumerate(stage.circuit.arcs):
         for source in (FROM_GATE, FROM_STRIKE):
-            rows = seen.of_arc(pin, state, source)
-            rows = rows[np.isfinite(rows.varied_input).all(axis=1)]
+            rows = arc_samples(seen, stage.circuit, pin, state, source)
             width, lead_slew, trail_slew = _pulse_responses(lookup, least_slew_ps, arc, source, rows)
             pulses["width_deviation_ps"][arc, source] = width.deviation
             pulses["width_shift_ps"][arc, source] = width.mean
@@ -124,10 +131,11 @@ def _strike_responses(lookup: StageLookup, state: int, seen: Observations) -> tu
         excess_and_slew(seen.output),
         excess_and_slew(seen.varied_output),
     )
+    trust = np.ones(len(seen))
     at_samples, at_knots = basis(load_ff, excess), basis(stage.loads_ff[:, None], EXCESS_KNOTS)
     return (
-        _response(varied_excess - excess, seen, at_samples, at_knots, curved_terms=2),
-        _response(varied_slew - slew, seen, at_samples, at_knots, curved_terms=1),
+        _response(varied_excess - excess, trust, seen, at_samples, at_knots, curved_terms=2),
+        _response(varied_slew - slew, trust, seen, at_samples, at_knots, curved_terms=1),
     )
 
 
@@ -148,36 +156,48 @@ def _pulse_responses(
     )
     slew_range_ps = np.quantile(seen.input[:, 3], [0, 1]) if len(seen) else (0, 0)
 
-    def basis(recovery_ps: Floats, slew_ps: Floats, free_ps: Floats) -> tuple[Floats, Floats]:
+    def basis(
+        recovery_ps: Floats, slew_ps: Floats, free_ps: Floats, slower_lead_ps: Floats | float
+    ) -> tuple[Floats, Floats]:
         """A time scale, and terms without a unit."""
         slew_ps = np.clip(slew_ps, *slew_range_ps)
         slow_input = slew_ps / (slew_ps + recovery_ps)
         own_drains = stage.recovery_ps[0] / recovery_ps
         narrow = np.exp(-2 * np.maximum(free_ps / (recovery_ps + 0.5 * slew_ps), 0.25))
-        terms = (1.0, slow_input, slow_input**2, own_drains, narrow)
+        terms = (1.0, slow_input, slow_input**2, own_drains, slower_lead_ps / (recovery_ps + slew_ps), narrow)
         return recovery_ps + slew_ps, np.stack(np.broadcast_arrays(*terms), axis=-1)
 
-    scale_ps, at_samples = basis(recovery_ps[usable], seen.input[:, 3], width_ps(free))
+    # The tables have no axis for the leading slew, and hold for its median.
+    slower_lead_ps = seen.input[:, 2] - np.median(seen.input[:, 2]) if len(seen) else 0.0
+    scale_ps, at_samples = basis(recovery_ps[usable], seen.input[:, 3], width_ps(free), slower_lead_ps)
     knot_recovery_ps = stage.recovery_ps[:, None, None]
     spare = np.minimum(FULLNESS_KNOTS, 0.99) ** 2
     knot_free_ps = stage.pulses.width_loss_ps[arc, source, ..., :1] + knot_recovery_ps * spare / (1 - spare)
-    knot_scale_ps, at_knots = basis(knot_recovery_ps, least_slew_ps * SLEW_KNOTS[:, None], knot_free_ps)
+    knot_scale_ps, at_knots = basis(knot_recovery_ps, least_slew_ps * SLEW_KNOTS[:, None], knot_free_ps, 0.0)
 
     widening_ps = (
         width_ps(seen.varied_output) - width_ps(varied_expected) - width_ps(seen.output) + width_ps(expected)
     )
+    # The nominal tables' errors cancel only as far as the two inputs are alike, and least for a narrow pulse.
+    moved = width_ps(seen.varied_input) / width_ps(seen.input) - 1
+    trust = 1 / np.hypot(1, moved / _ALIKE) / (1 + 10 * at_samples[:, -1])
     slews = np.log(seen.varied_output[:, 2:] / varied_expected[:, 2:] / seen.output[:, 2:] * expected[:, 2:])
     return (
         _response(
-            widening_ps / scale_ps, seen, at_samples, at_knots * knot_scale_ps[..., None], curved_terms=2
+            widening_ps / scale_ps,
+            trust,
+            seen,
+            at_samples,
+            at_knots * knot_scale_ps[..., None],
+            curved_terms=2,
         ),
-        _response(slews[:, 0], seen, at_samples[:, :2], at_knots[..., :2], curved_terms=1),
-        _response(slews[:, 1], seen, at_samples[:, :2], at_knots[..., :2], curved_terms=1),
+        _response(slews[:, 0], trust, seen, at_samples[:, :2], at_knots[..., :2], curved_terms=1),
+        _response(slews[:, 1], trust, seen, at_samples[:, :2], at_knots[..., :2], curved_terms=1),
     )
 
 
 def _response(
-    change: Floats, seen: Observations, at_samples: Floats, at_knots: Floats, curved_terms: int
+    change: Floats, trust: Floats, seen: Observations, at_samples: Floats, at_knots: Floats, curved_terms: int
 ) -> _Response:
     """Each deviate's slope and curvature is a sum of the basis functions."""
     deviates = seen.deviations.reshape(len(seen), 2 * seen.deviations.shape[1], 1)
@@ -189,9 +209,8 @@ def _response(
         lengths**3 - 3 * lengths,
         seen.load_deviation[:, None, None] * at_samples[:, None, :2],
     ]
-    terms = sparse_fit(
-        np.hstack([block.reshape(len(seen), block[0].size if len(seen) else 0) for block in blocks]), change
-    )
+    design = np.hstack([block.reshape(len(seen), math.prod(block.shape[1:])) for block in blocks])
+    terms = sparse_fit(design * trust[:, None], change * trust)
     count, basis_size = deviates.shape[1], at_samples.shape[1]
     slopes = at_knots @ terms[: count * basis_size].reshape(count, basis_size).T
     curvatures = (

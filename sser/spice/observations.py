@@ -1,16 +1,17 @@
 """The simulated trees as one row for each stage: what went in, what it drove, and what came out."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sser.library.model import FROM_GATE, FROM_STRIKE, LEADING, TRAILING
+from sser.library.model import FROM_GATE, FROM_STRIKE, LEADING, TRAILING, USUAL_LIGHTNESS, Table
 from sser.library.stage_circuit import StageCircuit
 from sser.spice.ngspice import Floats
-from sser.spice.trees import LEVELS, ROOT, Records
+from sser.spice.trees import LEVELS, ROOT, Records, TreeMaker
 
+ENOUGH_SAMPLES = 20
 _MIDDLE = LEVELS.index(0.5)
 # A gate responds to the part of an edge that follows the midpoint. A struck node's tail is too slow to wait for.
 _GATE_EDGE_LEVELS, _STRUCK_TAIL_LEVELS = 3, 2
@@ -29,7 +30,9 @@ class Observations:
     driver_kohm: Floats
     loads_ff: Floats  # [row, edge]
     millers_ff: Floats
+    creep_ff: Floats  # on the trailing edge
     nearly_passed: NDArray[np.bool_]  # the output turned back just short of half the supply
+    ran_out: NDArray[np.bool_]  # the varied pulse had not ended when its simulation did
     input: Floats
     output: Floats
     varied_input: Floats
@@ -51,26 +54,49 @@ class Observations:
         return self[(self.pin == pin) & (self.state == state) & (self.source == source) & has_input]
 
 
+def strike_samples(seen: Observations, stage: StageCircuit, current_ma: Table, state: int) -> Observations:
+    """Those of the state; if they are too few, also those of the states most like it, scaled to its strength."""
+    alike = [other for other in stage.states if stage.value(other) == stage.value(state)]
+    alike.sort(key=lambda other: (other != state, abs(np.log(current_ma[other] / current_ma[state]))))
+    groups = (seen.of_strike(other) for other in alike)
+    scales = (current_ma[state] / current_ma[other] for other in alike)
+    return _enough(
+        replace(rows, charge_fc=rows.charge_fc * scale) for rows, scale in zip(groups, scales, strict=True)
+    )
+
+
+def arc_samples(seen: Observations, stage: StageCircuit, pin: int, state: int, source: int) -> Observations:
+    """Those of the arc; if they are too few, also those of the arcs most like it."""
+    alike = [arc for arc in stage.arcs if stage.value(arc[1]) == stage.value(state)]
+    alike.sort(key=lambda arc: (arc[0] != pin, (arc[1] ^ state).bit_count()))
+    return _enough(seen.of_arc(*arc, source) for arc in alike)
+
+
+def _enough(groups: Iterable[Observations]) -> Observations:
+    taken: list[Observations] = []
+    for rows in groups:
+        taken.append(rows)
+        if sum(np.isfinite(width_ps(rows.output)).sum() for rows in taken) >= ENOUGH_SAMPLES:
+            break
+    return Observations(
+        *(np.concatenate([vars(rows)[field.name] for rows in taken]) for field in fields(Observations))
+    )
+
+
 def width_ps(pulses: NDArray[np.floating]) -> Floats:
     return np.asarray(pulses[..., TRAILING] - pulses[..., LEADING], float)
 
 
-def observe(records: Records, stages: Sequence[StageCircuit], pins_ff: Sequence[Floats]) -> Observations:
+def observe(records: Records, maker: TreeMaker, pins_ff: Sequence[Floats]) -> Observations:
+    """`pins_ff` holds `measure_pins_ff` of each stage."""
     parent, size, is_struck = records["parent"], records["size"], records["parent"] == ROOT
-    loads_ff = np.stack([records["wire_ff"]] * 2, axis=1)
-    late_ff = loads_ff.copy()
-    load_change_ff = np.zeros(len(parent))
-    for stage, (pin_ff, late_pin_ff) in enumerate(pins_ff):
-        shares = _gate_area_shares(stages[stage])
-        rows = np.flatnonzero((records["stage"] == stage) & ~is_struck)
-        pin, state = records["pin"][rows], records["state"][rows]
-        for edge, start in ((LEADING, state), (TRAILING, state ^ 1 << pin)):
-            np.add.at(loads_ff[:, edge], parent[rows], size[rows] * pin_ff[pin, start])
-            np.add.at(late_ff[:, edge], parent[rows], size[rows] * late_pin_ff[pin, start])
-        area_change = np.einsum("rtk,rt->r", records["deviations"][rows, : len(shares.T)], shares[pin])
-        np.add.at(load_change_ff, parent[rows], size[rows] * pin_ff[pin, state] * area_change)
+    usual_ff, _ = _loads_ff(records, maker, pins_ff, None)
+    (loads_ff, millers_ff, creeps_ff), change_ff = _loads_ff(
+        records, maker, pins_ff, usual_ff[0].mean(axis=1)
+    )
     nominal, varied = (_pulses(records[name], is_struck) for name in ("times_ps", "varied_times_ps"))
     reached = np.isfinite(records["times_ps"][:, LEADING])
+    varied_lead_ps = records["varied_times_ps"][:, LEADING, _MIDDLE]
     return Observations(
         stage=records["stage"],
         state=records["state"],
@@ -78,16 +104,43 @@ def observe(records: Records, stages: Sequence[StageCircuit], pins_ff: Sequence[
         source=np.where(records["depth"] == 1, FROM_STRIKE, FROM_GATE),
         charge_fc=records["charge_fc"],
         driver_kohm=records["driver_kohm"] * size,
-        loads_ff=loads_ff / size[:, None],
-        millers_ff=(late_ff - loads_ff) / size[:, None],
+        loads_ff=loads_ff,
+        millers_ff=millers_ff,
+        creep_ff=creeps_ff[:, TRAILING],
         nearly_passed=reached[:, _MIDDLE - 1] & ~reached[:, _MIDDLE],
+        ran_out=np.isfinite(varied_lead_ps) & np.isnan(varied[:, LEADING]),
         input=nominal[parent],
         output=nominal,
         varied_input=varied[parent],
         varied_output=varied,
         deviations=records["deviations"],
-        load_deviation=load_change_ff / np.maximum(loads_ff[:, LEADING], 1e-9),
+        load_deviation=change_ff / np.maximum(loads_ff[:, LEADING], 1e-9),
     )[~records["is_leaf"]]
+
+
+def _loads_ff(
+    records: Records, maker: TreeMaker, pins_ff: Sequence[Floats], own_loads_ff: Floats | None
+) -> tuple[Floats, Floats]:
+    """[plain or Miller or creep, row, edge], and by row what variation adds to the plain load."""
+    parent, size = records["parent"], records["size"]
+    loads_ff, change_ff = np.zeros((3, len(parent), 2)), np.zeros(len(parent))
+    loads_ff[0] = records["wire_ff"][:, None]
+    for stage, (usual_ff, per_lightness_ff) in enumerate(pins_ff):
+        rows = np.flatnonzero((records["stage"] == stage) & (parent != ROOT))
+        pin, state = records["pin"][rows], records["state"][rows]
+        lighter = (
+            0.0
+            if own_loads_ff is None
+            else maker.drives[stage].lightness(own_loads_ff[rows]) - USUAL_LIGHTNESS
+        )
+        for edge, start in ((LEADING, state), (TRAILING, state ^ 1 << pin)):
+            weights_ff = size[rows] * (usual_ff[:, pin, start] + lighter * per_lightness_ff[:, pin, start])
+            for part, part_ff in enumerate(weights_ff):
+                np.add.at(loads_ff[part, :, edge], parent[rows], part_ff)
+        shares = _gate_area_shares(maker.stages[stage])
+        area_change = np.einsum("rtk,rt->r", records["deviations"][rows, : shares.shape[1]], shares[pin])
+        np.add.at(change_ff, parent[rows], size[rows] * usual_ff[0, pin, state] * area_change)
+    return loads_ff / size[:, None], change_ff / size
 
 
 def _gate_area_shares(stage: StageCircuit) -> Floats:

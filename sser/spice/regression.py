@@ -7,7 +7,7 @@ from scipy.interpolate import RBFInterpolator
 
 from sser.spice.ngspice import Floats
 
-MIN_SAMPLES = 12
+MIN_SAMPLES = 10
 _MAX_SAMPLES = 2500  # the fit's cost grows with the cube
 _LINEAR_ONLY = 1e-3  # a feature scaled this small takes part only in the spline's linear term
 

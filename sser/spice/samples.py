@@ -28,19 +28,18 @@ COPIES_IN_SPREAD = 80
 
 
 def simulate_batch(maker: TreeMaker, card: ModelCard, sigma: float, seed: int, batch: int) -> Records:
-    """Every other batch is simulated twice: nominal, and with every transistor varied."""
+    """Each tree is simulated twice: nominal, and with its transistors varied.
+
+    In every other batch the struck stage stays nominal, as its large spread drowns that of the later stages.
+    """
     rng = np.random.default_rng([seed, batch])
     trees = [maker.draw(rng) for _ in range(TREES_IN_BATCH)]
     records = describe_trees(trees)
+    deviations = records["deviations"] = draw_deviations(rng, sigma, _deviations_shape(maker, records))
+    if batch % 2:
+        deviations[records["parent"] == ROOT] = 0
     records["times_ps"] = simulate_trees(trees, maker.stages, card, maker.process)
-    shape = _deviations_shape(maker, records)
-    records["deviations"] = np.zeros(shape)
-    records["varied_times_ps"] = np.full_like(records["times_ps"], np.nan)
-    if batch % 2 == 0:
-        records["deviations"] = draw_deviations(rng, sigma, shape)
-        records["varied_times_ps"] = simulate_trees(
-            trees, maker.stages, card, maker.process, records["deviations"]
-        )
+    records["varied_times_ps"] = simulate_trees(trees, maker.stages, card, maker.process, deviations)
     return records
 
 

@@ -1,6 +1,7 @@
 """How far the tables are from SPICE samples that they were not built from."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -35,11 +36,12 @@ def table_errors(
             )
         for spread in spreads:
             rows = spread[spread.deviations.any(axis=(1, 2))]
-            if rows.stage[0] == index and width_ps(rows.output)[0] > LEAST_WIDTH_PS:
-                predicted_ps = _predict(varied, rows[np.zeros(len(_DEVIATES), int)], _DEVIATES)
-                measured_ps = np.nan_to_num(width_ps(rows.varied_output))
-                pair = [[np.maximum(predicted_ps, 0).std()], [measured_ps.std()]]
-                pairs[f"{_kind(rows)}_deviation"].append(np.array(pair))
+            if (
+                rows.stage[0] == index
+                and width_ps(rows.output)[0] > LEAST_WIDTH_PS
+                and not rows.ran_out.any()
+            ):
+                pairs[f"{_kind(rows)}_deviation"].append(_deviations_ps(nominal, varied, rows))
     errors = {}
     for name, found in pairs.items():
         if found:
@@ -53,6 +55,15 @@ def table_errors(
     return errors
 
 
+def _deviations_ps(nominal: StageLookup, varied: StageLookup, copies: Observations) -> Floats:
+    """Predicted and measured. The table is for a given input, so what the input's own change explains is taken out."""
+    predicted_ps = np.maximum(_predict(varied, copies[np.zeros(len(_DEVIATES), int)], _DEVIATES), 0)
+    measured_ps = np.nan_to_num(width_ps(copies.varied_output))
+    if copies.pin[0] != ROOT:
+        measured_ps -= _predict(nominal, replace(copies, input=np.nan_to_num(copies.varied_input)), 0.0)
+    return np.array([[predicted_ps.std()], [measured_ps.std()]])
+
+
 def _kind(rows: Observations) -> str:
     return "strike" if rows.pin[0] == ROOT else "propagation"
 
@@ -62,7 +73,7 @@ def _predict(lookup: StageLookup, rows: Observations, own: Floats | float) -> Fl
     state, pin = int(rows.state[0]), int(rows.pin[0])
     if pin == ROOT:
         load_ff, miller_ff = rows.loads_ff[:, TRAILING], rows.millers_ff[:, TRAILING]
-        excess = lookup.excess(state, load_ff, rows.charge_fc)
+        excess = np.log(rows.charge_fc / lookup.stage.critical_fc(state, *rows.loads_ff.T, rows.creep_ff))
         return width_ps(lookup.strike(state, load_ff, miller_ff, excess, rows.driver_kohm, own))
     arc, source = int(lookup.stage.arc_of[pin, state]), int(rows.source[0])
     return width_ps(lookup.propagate(arc, source, rows.loads_ff, rows.millers_ff, rows.input, own)[1])

@@ -71,6 +71,10 @@ def stage_model(sized: SizedStage, alike: dict[str, str]) -> StageModel:
         drain_area_um2=sized.drains_um[::-1] * technology.diffusion_um,
         pin_ff=inverters * inverter.pin_ff[0, pin_values],
         miller_ff=inverters * inverter.miller_ff[0, pin_values] * passes,
+        pin_per_lightness_ff=inverters * inverter.pin_per_lightness_ff[:, 0, pin_values] * passes,
+        creep_ff=inverters * inverter.creep_ff[0, pin_values] * passes,
+        excess_per_ff=np.zeros((len(states), len(loads_ff), 2)),
+        meetings=_usual_meetings(technology),
         current_ma=current_ma,
         hold_kohm=technology.voltage_scale * np.array(held_kohm) / current_ma,
         loads_ff=loads_ff,
@@ -82,6 +86,14 @@ def stage_model(sized: SizedStage, alike: dict[str, str]) -> StageModel:
         pulses=PulseTables(*np.stack(pulses, axis=1)),
         strike_direction=np.zeros((len(states), 0, 2)),
         pulse_direction=np.zeros((len(pulses), 2, 0, 2)),
+    )
+
+
+def _usual_meetings(technology: Technology) -> np.ndarray:
+    """The mean of the base library's stages, over those in which each kind of meeting occurs."""
+    meetings = np.array([stage.meetings for stage in technology.base.stages])
+    return np.average(
+        meetings, axis=0, weights=np.broadcast_to((meetings[..., :1] != 0) + 1e-9, meetings.shape)
     )
 
 
