@@ -62,7 +62,7 @@ def files_of(name: str, data: Path) -> tuple[Path, dict[str, Any]]:
 def baseline_fits(netlist: Path, reading: dict[str, Any], effort: dict[str, Any]) -> list[float]:
     workshop = Workshop(load_design(netlist, **reading), Settings(**effort), reading)
     first, fits = workshop.first, []
-    rates = steering_rates(workshop.design(first), workshop.settings, "mean", len(first.target.sites.signal))
+    rates = steering_rates(workshop.design(first), workshop.settings, "mean")
     for area in AREAS:
         search = WorstFirst(workshop, Goal(area=area))
         search.run(known=rates, most_rounds=1)

@@ -39,6 +39,7 @@ _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 @options.design
 @sequential_options.files
 @options.sigma
+@options.shared_variation
 @options.capture
 @options.particles
 @sequential_options.workload

@@ -9,7 +9,6 @@ from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
-from sser.engine.analysis import analyze_design
 from sser.engine.design import Design, Paths, load_design
 from sser.engine.result import Result
 from sser.engine.settings import Settings
@@ -17,7 +16,7 @@ from sser.errors import InputError
 from sser.files import PathLike, check_writable, replacing
 from sser.harden.goal import Goal
 from sser.harden.notes import hardening_notes
-from sser.harden.rates import Rates, objective_rates
+from sser.harden.rates import Rates, analyze_for
 from sser.harden.result import Hardening
 from sser.harden.search import TARGET, Progress, Search
 from sser.harden.tables import change_table, curve_table
@@ -73,6 +72,8 @@ def harden_to_goal(
     names = {field.name for field in fields(Settings)}
     reading = {name: value for name, value in options.items() if name not in names}
     settings = Settings(**{name: value for name, value in options.items() if name in names})
+    if "cycles" not in options and not settings.safety_settings().names_something:
+        settings = replace(settings, cycles=0)  # what becomes of an error later has no part in the rate
     original = load_design(netlist, **reading)
     check_writable([output], [file.path for file in original.files])
     workshop = Workshop(original, settings, reading, goal.dont_touch)
@@ -80,8 +81,9 @@ def harden_to_goal(
     def analyze(design: Design, number: int) -> _Analysis:
         fresh = replace(workshop.settings, seed=(settings.seed + number) % _SEEDS)
         remark = "checking the new netlist" if number > 1 else "analysing the original"
-        result = analyze_design(design, fresh, lambda done, total, _: on_progress(done, total, remark))
-        rates = objective_rates(design, fresh, goal.objective, result)
+        result, rates = analyze_for(
+            design, fresh, goal.objective, lambda done, total, _: on_progress(done, total, remark)
+        )
         return _Analysis(result, rates, area_um2(map_circuit(design.circuit, design.library)))
 
     before, search = analyze(original, 1), Search(workshop, goal, on_progress)
@@ -92,9 +94,10 @@ def harden_to_goal(
     else:
         search.run((goal.target_fit or 0.0) / (1 + margin))
     boxes = sorted({box.module for box in original.circuit.black_boxes})
+    rereading: dict[str, Any] = reading | {"top": None, "black_boxes": boxes}
     for number in range(2, 2 + _MOST_CHECKS):
         _write(output, search.version.text)
-        after = analyze(load_design(output, **reading | {"top": None, "black_boxes": boxes}), number)
+        after = analyze(load_design(output, **rereading), number)
         rates, written = after.objective, search.version
         is_met = not goal.target_fit or rates.fit + rates.fit_ci95 <= goal.target_fit
         if is_met or search.stopped_by != TARGET or number > _MOST_CHECKS:
@@ -106,6 +109,7 @@ def harden_to_goal(
     changes = change_table(search.rounds)
     ends = [(analysis.area_um2, analysis.objective.fit) for analysis in (before, after)]
     notes = hardening_notes(original, workshop, search, changes, after.result)
+    of_analysis = [note for note in after.result.warnings if note not in search.version.circuit.notes]
     conditions = {**after.result.conditions, "clock_source": workshop.clock_source}
     return Hardening(
         goal=goal,
@@ -117,7 +121,7 @@ def harden_to_goal(
         curve=curve_table(search.rounds, *ends),
         delay_limit_ps=search.limit_ps,
         stopped_by=search.stopped_by,
-        warnings=tuple(dict.fromkeys((*notes, *original.notes, *after.result.warnings))),
+        warnings=(*notes, *original.circuit.notes, *of_analysis),
         seconds=time.perf_counter() - started,
     )
 

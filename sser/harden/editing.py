@@ -113,9 +113,13 @@ class Editor:
         gates = self._gates
         types: dict[GateType, int] = {}
         gate_type = [types.setdefault(gate.kind, len(types)) for gate in gates]
+        # The pins of a register's module get their names again when it is read.
+        modules = {register.name for register in self._registers if not register.cell}
+        aliases = {n: net for n, net in self._circuit.aliases.items() if n.rpartition("/")[0] not in modules}
         draft = replace(
             self._circuit,
             net_names=self._net_names,
+            aliases=aliases,
             inputs=np.array(self._inputs, np.int32),
             ports=tuple(self._ports),
             registers=tuple(self._registers),

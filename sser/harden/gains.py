@@ -165,7 +165,7 @@ def _strike(
     graph: Graph, tables: Tables, sizing: Sizing, steps: np.ndarray, path: Any, excess: float
 ) -> Pulse:
     holder, struck = sizing.signals[steps[path.first].signal], steps[path.first + 1]
-    stage, signal, state = graph.stages[struck.signal], sizing.signals[struck.signal], np.int64(struck.state)
+    stage, signal, state = graph.stages[struck.signal], sizing.signals[struck.signal], struck.state
     row, load = (
         sizing.models[signal.model].first_row + state,
         load_leaving(stage, 1 - output_of(stage, state)),
@@ -178,8 +178,8 @@ def _strike(
 def _pass(graph: Graph, tables: Tables, step: Any, is_from_strike: bool, pulse: Pulse) -> Pulse:
     if pulse.trail_ps <= pulse.lead_ps:
         return pulse
-    stage, state = graph.stages[step.signal], np.int64(step.state)
-    rest, arc = output_of(stage, state), arc_of(graph, stage, np.int64(step.pin), state) + is_from_strike
+    stage, state = graph.stages[step.signal], step.state
+    rest, arc = output_of(stage, state), arc_of(graph, stage, step.pin, state) + is_from_strike
     trail_load = load_leaving(stage, 1 - rest)
     free = free_pulse(tables, arc, load_leaving(stage, rest), trail_load, pulse)
     return degrade(tables, arc, trail_load, pulse.trail_slew_ps, free, ZERO, ZERO)
@@ -189,7 +189,7 @@ def _pass(graph: Graph, tables: Tables, step: Any, is_from_strike: bool, pulse: 
 def _struck_site(sizing: Sizing, exposure: Exposure, step: Any) -> tuple[float, float]:
     """Its area and its critical charge."""
     stage, signal = sizing.stages[step.signal], sizing.signals[step.signal]
-    model, rest = sizing.models[signal.model], output_of(stage, np.int64(step.state))
+    model, rest = sizing.models[signal.model], output_of(stage, step.state)
     row, knot = model.first_row + step.state, int(stage.load[1 - rest])
     below_fc, above_fc = sizing.critical_fc[row, knot], sizing.critical_fc[row, knot + 1]
     critical_fc = below_fc + (stage.load[1 - rest] - knot) * (above_fc - below_fc)

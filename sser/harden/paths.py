@@ -1,6 +1,6 @@
 """A sample of the open paths from each site to the endpoints, drawn under the workload's own vectors."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import float32
@@ -42,8 +42,8 @@ STEP = np.dtype(
     [
         ("signal", np.int32),
         ("path", np.int32),
-        ("pin", np.int8),
-        ("state", np.int8),
+        ("pin", np.int32),
+        ("state", np.int32),
         # The stage's output, after a typical harmful strike.
         ("width_ps", float32),
         ("lead_slew_ps", float32),
@@ -177,4 +177,5 @@ def _record(steps: np.ndarray, step: int, path: int, signal: int, pin: int, stat
 
 @inlined
 def _bit(rows: Rows, row: int, vector: int) -> int:
-    return np.int64(rows[row, vector >> 6]) >> (vector & 63) & 1
+    word: Any = np.int64(rows[row, vector >> 6])
+    return word >> (vector & 63) & 1

@@ -45,9 +45,8 @@ class Allowance:
 @dataclass
 class Choice:
     changes: list[Change] = field(default_factory=list)
-    refused_fit: Counter[str] = field(
-        default_factory=Counter
-    )  # the most that one change would save, by cause
+    # The most that one change would have saved, by what kept it from being made.
+    refused_fit: dict[str, float] = field(default_factory=lambda: {NOTHING_LEFT: 0.0, AREA: 0.0, DELAY: 0.0})
     is_exhausted: bool = True
 
 
@@ -73,7 +72,7 @@ class Search:
             choice = self._round(rates, self._allowance(area_um2, rates.fit, aim_fit))
             if choice.changes:
                 self.rounds.append(Round(area_um2, rates.fit, choice.changes))
-            self.stopped_by = next(iter(dict(choice.refused_fit.most_common(1))), NOTHING_LEFT)
+            self.stopped_by = max(choice.refused_fit, key=choice.refused_fit.__getitem__)
             left_um2 = self._budget_um2 - (self.version.area_um2 - self.first_area_um2)
             if choice.refused_fit[AREA] and left_um2 < 0.1 * self._budget_um2:
                 self.stopped_by = AREA
@@ -84,8 +83,7 @@ class Search:
         return choose_by_return(moves, allowance)
 
     def _measure(self) -> Rates:
-        design, sites = self.workshop.design(self.version), len(self.version.target.sites.signal)
-        return steering_rates(design, self.workshop.settings, self.goal.objective, sites)
+        return steering_rates(self.workshop.design(self.version), self.workshop.settings, self.goal.objective)
 
     def _allowance(self, area_um2: float, fit: float, aim_fit: float) -> Allowance:
         added_um2, instances = area_um2 - self.first_area_um2, len(self.version.circuit.gate_names) + 1
@@ -115,7 +113,7 @@ class Search:
                 self.version = version
                 return choice
             margin_ps = 2 * margin_ps + late_ps + 1e-4 * self.limit_ps
-        return Choice(refused_fit=Counter({DELAY: 1}))
+        return Choice(refused_fit={AREA: 0.0, DELAY: rates.fit})
 
     def _report(self, area_um2: float, fit: float, aim_fit: float) -> None:
         first_fit, added_um2 = (

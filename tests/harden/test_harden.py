@@ -53,7 +53,10 @@ def test_the_budget_is_used_and_the_limits_hold(hardened):
 def test_the_reported_rate_is_that_of_the_file_under_another_seed(hardened):
     seed = hardened.after.conditions["seed"]
     assert len({1, seed, hardened.before.conditions["seed"]}) == 3
-    assert sser.analyze(hardened.output, seed=seed, **QUICK).fit == hardened.summary.loc["fit", "after"]
+    assert (
+        sser.analyze(hardened.output, seed=seed, cycles=0, **QUICK).fit
+        == hardened.summary.loc["fit", "after"]
+    )
 
 
 def test_the_changes_and_the_curve_describe_the_file(hardened):
@@ -103,7 +106,7 @@ def test_registers_are_hardened_or_triplicated_as_their_cells_allow(folder, prog
     assert hardening.after.seu_fit < 0.03 * hardening.before.seu_fit
     assert set(hardening.after.blocks["name"]) == {"", "low", "high"}
     names = load_design(folder / "safe.v").circuit.net_by_name
-    assert set(load_design(folder / "counter.v").circuit.net_by_name) <= set(names)
+    assert {"middle", "low/d", "low/carry", "high/carry_in", "seen", "n[1]"} <= set(names)
     assert is_equivalent(program("yosys"), folder, "counter.v", "safe.v", "counter", cycles=12)
 
 
@@ -180,3 +183,14 @@ def test_a_bad_goal_is_refused(folder, options, cause):
 def test_the_source_is_never_replaced(folder):
     with pytest.raises(sser.InputError, match="also an input"):
         sser.harden_netlist(folder / "mul.v", folder / "mul.v", area=0.1)
+
+
+def test_the_weak_die_is_hardened_and_measured(folder):
+    variation = {"die_share": 0.5, "dies": 40, **QUICK}
+    hardening = sser.harden_netlist(
+        folder / "mul.v", folder / "p95.v", area=0.2, objective="p95", **variation
+    )
+    before, after = hardening.summary.loc["p95_fit"]
+    assert before > 1.2 * hardening.before.fit
+    assert after == hardening.after.die_spread["p95_fit"] < 0.8 * before
+    assert hardening.reduction == pytest.approx(1 - after / before)

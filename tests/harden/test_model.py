@@ -10,7 +10,7 @@ from sser.engine.design import Design
 from sser.engine.settings import Settings
 from sser.harden.editing import RESIZE
 from sser.harden.moves import Move, Moves
-from sser.harden.rates import objective_rates
+from sser.harden.rates import analyze_for
 from sser.harden.workshop import Workshop
 from sser.library.storage import default_library
 from sser.netlist.generators import multiplier, random_circuit
@@ -21,7 +21,7 @@ def workshop_of(circuit):
 
 
 def rates_of(workshop, version, samples):
-    return objective_rates(workshop.design(version), replace(workshop.settings, samples=samples), "mean")
+    return analyze_for(workshop.design(version), replace(workshop.settings, samples=samples), "mean")[1]
 
 
 def at_nets(by_signal, mapped, names):
