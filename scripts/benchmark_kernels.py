@@ -24,8 +24,8 @@ from sser.engine.transients import estimate_transients
 
 Row = dict[str, str]
 CHECKED_GATES = 100
-LEAST_SECONDS = 0.5
-LEAST_STRIKES_ON_SITE = 256  # or the pools of vectors would cost more than the strikes
+LEAST_SECONDS = 1.5
+LEAST_STRIKES_ON_SITE = 32
 
 
 class UniformStriker(SimulatingStriker):

@@ -53,7 +53,7 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     """Exits with 0 when done, 1 when a stated target was missed, and 2 on bad input or usage."""
     if arguments is None:  # the process is ours, and its imports leave much to search and little to collect
         gc.set_threshold(200_000)
-        atexit.register(gc.freeze)
+        atexit.register(_skip_last_collection)
     try:
         status = group.main(arguments, prog_name="sser", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
@@ -67,6 +67,11 @@ def main(arguments: list[str] | None = None) -> NoReturn:
         click.echo("sser: interrupted", err=True)
         status = 130
     sys.exit(status or 0)
+
+
+def _skip_last_collection() -> None:
+    if "pyslang" not in sys.modules:  # which would report its objects as leaked
+        gc.freeze()
 
 
 def _refuse(message: str) -> int:

@@ -66,8 +66,8 @@ class Cluster:
             yield from parallel(delayed(call_parcel)(*label, *task) for task in tasks)
         except KilledWorker:
             raise self._refusal("one task has killed several workers; they may need more memory") from None
-        except ModuleNotFoundError as error:
-            raise self._refusal(f"{error.name} is not installed on a worker") from None
+        except ImportError as error:
+            raise self._refusal(f"a worker's installation differs from this one ({error})") from None
         except Exception as error:
             if self._backend.failure is not None:
                 raise self._backend.failure from None

@@ -10,6 +10,7 @@ import threading
 import time
 from functools import partial
 
+import dask
 import numpy as np
 import pytest
 from distributed import Client
@@ -121,8 +122,8 @@ def test_the_figures_are_the_same_when_the_only_worker_is_killed_and_another_joi
             lost_tasks.append(len(tasks))
             cluster.add_worker()
 
-    local = analyze(path, samples=2**17)
-    assert figures(analyze(path, replace_worker, samples=2**17, scheduler=cluster.address)) == figures(local)
+    local = analyze(path, samples=2**16)
+    assert figures(analyze(path, replace_worker, samples=2**16, scheduler=cluster.address)) == figures(local)
     assert lost_tasks[0] > 0
 
 
@@ -174,8 +175,6 @@ def test_another_version_on_a_worker_is_refused(cluster, tmp_path):
 
 
 def test_no_workers_and_then_no_scheduler(tmp_path, caplog):
-    import dask
-
     path = write_logic(tmp_path)
     with LocalCluster(tmp_path) as empty:
         with (

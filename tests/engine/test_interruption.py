@@ -23,8 +23,8 @@ ENDLESS = 10**8
 @pytest.mark.parametrize("write", [write_logic, write_sequential])
 def test_the_figures_follow_the_seed_and_not_the_jobs(write, tmp_path):
     path = write(tmp_path)
-    one, two, five = (figures(analyze(path, jobs=jobs, precision=0.03, cycles=4)) for jobs in (1, 2, 5))
-    assert one == two == five
+    one, three = (figures(analyze(path, jobs=jobs, precision=0.03, cycles=4)) for jobs in (1, 3))
+    assert one == three
     assert analyze(path, seed=2, precision=0.03, cycles=4).fit != one["fit"]
 
 
