@@ -1,6 +1,6 @@
 """What `sser harden` gains for 10% and 20% more area, beside enlarging the worst nodes first.
 
-    python scripts/benchmark_hardening.py [--data FOLDER] [--precision 0.02] [CIRCUIT ...]
+    python scripts/benchmark_hardening.py [--data FOLDER] [--precision 0.01] [--keep FOLDER] [CIRCUIT ...]
 
 A circuit is one of ISCAS-85 or ISCAS-89, or ibex. The default is all of ISCAS-85. The folder of outside data
 may also come from SSER_TEST_DATA. Each figure comes from a fresh analysis with a seed of its own.
@@ -59,7 +59,8 @@ def files_of(name: str, data: Path) -> tuple[Path, dict[str, Any]]:
     return data / ("iscas85" if name.startswith("c") else "iscas89") / f"{name}.bench", {}
 
 
-def baseline_fits(netlist: Path, reading: dict[str, Any], effort: dict[str, Any]) -> list[float]:
+def baseline_fits(netlist: Path, reading: dict[str, Any], effort: dict[str, Any]) -> list[float | None]:
+    """None where nothing could be changed."""
     workshop = Workshop(load_design(netlist, **reading), Settings(**effort), reading)
     first, fits = workshop.first, []
     rates = steering_rates(workshop.design(first), workshop.settings, "mean")
@@ -67,7 +68,7 @@ def baseline_fits(netlist: Path, reading: dict[str, Any], effort: dict[str, Any]
         search = WorstFirst(workshop, Goal(area=area))
         search.run(known=rates, most_rounds=1)
         fresh = replace(workshop.settings, seed=4, cycles=0)
-        fits.append(analyze_design(workshop.design(search.version), fresh).fit)
+        fits.append(analyze_design(workshop.design(search.version), fresh).fit if search.rounds else None)
     return fits
 
 
@@ -79,7 +80,7 @@ def compare(name: str, data: Path, precision: float, folder: Path) -> list[float
         started = time.process_time()
         done = harden_netlist(netlist, folder / f"{name}_{100 * area:.0f}.v", area=area, **reading, **effort)
         growth = done.summary["after"] / done.summary["before"] - 1
-        left += [1 - done.reduction, baseline_fit / done.before.fit]
+        left += [1 - done.reduction, baseline_fit / done.before.fit if baseline_fit else 1.0]
         cells += [f"{1 - share:.1%}" for share in left[-2:]]
         cells += [f"{growth['area_um2']:.1%}", f"{growth['critical_path_ps']:+.1%}"]
         cells.append(f"{time.process_time() - started:.0f}")
@@ -91,7 +92,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("circuits", nargs="*", default=ISCAS_85)
     parser.add_argument("--data", type=Path, default=os.environ.get("SSER_TEST_DATA"))
-    parser.add_argument("--precision", type=float, default=0.02)
+    parser.add_argument("--precision", type=float, default=0.01)
     parser.add_argument("--keep", type=Path, help="a folder for the hardened netlists")
     arguments = parser.parse_args()
     if arguments.data is None:

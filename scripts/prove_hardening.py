@@ -2,7 +2,7 @@
 
     python scripts/prove_hardening.py [--data FOLDER] NETLIST ...
 
-Nets of the same name are paired, and each pair is proved from the pairs before it, one cycle back at most.
+Nets of the same name are paired, and each pair is proved from the pairs before it, or by induction.
 """
 
 import argparse
@@ -39,7 +39,12 @@ def is_proved(hardened: Path, data: Path, folder: Path) -> bool:
         script += ["async2sync", "rename -hide w:*.*", "opt_clean"]
         script += [f"rename {top} {name}", f"design -stash {name}"]
     script += [f"design -copy-from {name} {name}" for name in ("source", "hard")]
-    script += ["equiv_make source hard both", "hierarchy -top both", "equiv_simple -short -seq 1"]
+    script += [
+        "equiv_make source hard both",
+        "hierarchy -top both",
+        "equiv_simple -short",
+        "equiv_induct -seq 2",
+    ]
     command = ["yosys", "-q", "-p", "; ".join([*script, "equiv_status -assert"])]
     return subprocess.run(command, cwd=folder, check=False).returncode == 0
 

@@ -37,14 +37,18 @@ class Hardening:
     def reduction(self) -> float:
         """The share of the objective that is gone."""
         before, after = self.summary.loc[self.objective_row].tolist()
-        return 1 - after / before if before else 0.0
+        return 1 - after / before if before and len(self.changes) else 0.0
 
     @property
     def reduction_ci95(self) -> float:
         """The two analyses are independent."""
         before, after = self.summary.loc[self.objective_row].tolist()
         before_ci95, after_ci95 = self.summary.loc[f"{self.objective_row}_ci95"].tolist()
-        return math.hypot(after_ci95, before_ci95 * after / before) / before if before else 0.0
+        return (
+            math.hypot(after_ci95, before_ci95 * after / before) / before
+            if before and len(self.changes)
+            else 0.0
+        )
 
     @property
     def target_met(self) -> bool:

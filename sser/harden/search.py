@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import count
 from typing import NamedTuple
 
 from sser.harden.editing import Change
@@ -19,7 +20,7 @@ _ROUND_AREA = 0.05  # of the original; more once much has been added
 _LEAST_ROUNDS, _MOST_ROUNDS = 3, 24
 # A change must save this share of the present rate for each share of the area, or it is not worth making.
 _LEAST_RETURN = 0.005
-_TIMING_ATTEMPTS = 5
+_TIMING_ATTEMPTS = 3
 _ROUNDING = 1e-9
 
 Progress = Callable[[float, float, str], None]
@@ -58,6 +59,7 @@ class Search:
         self.limit_ps, period_ps = first_ps * (1 + goal.max_delay), workshop.settings.clock_ps or math.inf
         if first_ps <= period_ps:
             self.limit_ps = min(self.limit_ps, period_ps)
+        self._margin_ps = 0.0
         self._budget_um2 = math.inf if goal.area is None else self.first_area_um2 * (goal.area + _ROUNDING)
 
     def run(self, aim_fit: float = 0.0, known: Rates | None = None, most_rounds: int = _MOST_ROUNDS) -> None:
@@ -100,20 +102,27 @@ class Search:
         )
 
     def _round(self, rates: Rates, allowance: Allowance) -> Choice:
-        """The model's timing of voters and buses is approximate, so the new netlist has the last word."""
-        margin_ps = 0.0
-        for _ in range(_TIMING_ATTEMPTS):
-            moves = Moves(self.workshop, self.version, rates, self.limit_ps - margin_ps)
-            choice = self.choose(moves, rates, allowance)
-            if not choice.changes:
-                return choice
-            version = self.workshop.changed(self.version, choice.changes)
+        """The model's timing is approximate, so the new netlist has the last word.
+
+        If that is late, the round is tried again with a margin, and in the end cut short.
+        """
+        self._margin_ps /= 2
+        choice = Choice()
+        for attempt in count():
+            if attempt < _TIMING_ATTEMPTS:
+                moves = Moves(self.workshop, self.version, rates, self.limit_ps - self._margin_ps)
+                choice = self.choose(moves, rates, allowance)
+            else:
+                kept = choice.changes[: len(choice.changes) // 2]
+                choice = Choice(kept, {AREA: 0.0, DELAY: rates.fit}, is_exhausted=False)
+            version = self.workshop.changed(self.version, choice.changes) if choice.changes else self.version
             late_ps = version.critical_path_ps - self.limit_ps
-            if late_ps <= 0:
+            if late_ps <= 0 or not choice.changes:
                 self.version = version
-                return choice
-            margin_ps = 2 * margin_ps + late_ps + 1e-4 * self.limit_ps
-        return Choice(refused_fit={AREA: 0.0, DELAY: rates.fit})
+                break
+            if attempt < _TIMING_ATTEMPTS:
+                self._margin_ps = 2 * self._margin_ps + late_ps + 1e-4 * self.limit_ps
+        return choice
 
     def _report(self, area_um2: float, fit: float, aim_fit: float) -> None:
         first_fit, added_um2 = (
