@@ -28,7 +28,9 @@ DEFAULT_PRECISION, DEFAULT_REPLICATES = 0.0025, 32
 # On average, in each replicate. With fewer, the one strike that every site must have decides the cost.
 LEAST_STRIKES_ON_SITE = 8
 GREATEST_MC_GROWTH = 16  # Monte Carlo runs at most this much longer than Sobol; the rest is extrapolated
-_FIRST_STRIKES, _GROWTH, _MOST_SIZES = 256, 4, 12
+_FIRST_STRIKES, _GROWTH, _MOST_SIZES = 128, 2, 24
+
+_ROUNDING = 1e-7  # of the kernels' arithmetic: no interval is truly tighter
 
 _COLUMNS = {
     "convergence": ["circuit", "method", "strikes", "fit", "interval", "seconds"],
@@ -79,9 +81,9 @@ def compare_sampling(
 
             bench = Bench(design, settings, replicates, runner)
             if bench.pilot.fit <= 0:
-                path = [file.path for file in design.circuit.files[:1]]
+                path = next((file.path for file in design.circuit.files), None)
                 raise InputError(
-                    "no strike in the logic was seen to fail, so there is nothing to compare", *path
+                    "no strike in the logic was seen to fail, so there is nothing to compare", path
                 )
             ladder = _climb(bench, report)
             mc, qmc = ladder[-1]
@@ -135,14 +137,14 @@ def _climb(bench: Bench, report: Callable[[str], None]) -> list[tuple[Trial, Tri
         bench.learn(mc)
         for_precision = np.nan_to_num((qmc.interval / bench.target.settings.precision) ** 2, nan=math.inf)
         wanted = max(for_precision, LEAST_STRIKES_ON_SITE * bench.site_count / strikes, 2)
-        is_last = wanted <= 2 * _GROWTH
+        is_last = wanted <= _GROWTH**2
         strikes *= wanted if is_last else _GROWTH
     return ladder
 
 
 def _match(bench: Bench, mc: Trial, qmc: Trial, report: Callable[[str], None]) -> Row:
     """Monte Carlo's variance falls as 1/strikes. It is then run and timed at the size this calls for."""
-    plan, ratio = mc.outcome.plan, (mc.interval / max(qmc.interval, np.finfo(np.float32).eps)) ** 2
+    plan, ratio = mc.outcome.plan, (mc.interval / max(qmc.interval, _ROUNDING)) ** 2
     growth = min(max(ratio, 1.0), GREATEST_MC_GROWTH)
     counts, pool_count = np.rint(plan.counts * growth).astype(np.int64), math.ceil(plan.pool_count * growth)
     report("Monte Carlo to the same interval")

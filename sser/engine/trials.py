@@ -1,5 +1,6 @@
 """Measures how precise a way of sampling is, and what it costs, on one circuit."""
 
+import math
 import time
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,6 +16,8 @@ from sser.engine.runner import Runner
 from sser.engine.settings import Settings
 from sser.engine.strikers import make_striker
 from sser.engine.target import prepare_target
+
+_STRIKES_IN_POOL, _STRIKES_ON_SITE_IN_POOL = 2048, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +47,12 @@ class Bench:
 
     def plan(self, strikes: float) -> Plan:
         """About this many strikes in each replicate."""
-        return replace(self._planner.sized_round(strikes), replicates=self.replicates)
+        plan, pools = self._planner.sized_round(strikes), 1.0
+        if self.target.settings.engine == "simulate":
+            # Sites share a pool's vectors. With few pools that would be most of Monte Carlo's error.
+            pools = max(strikes / max(_STRIKES_IN_POOL, _STRIKES_ON_SITE_IN_POOL * self.site_count), 1.0)
+        pool_count = max(plan.pool_count, 1 << round(math.log2(pools)))
+        return replace(plan, replicates=self.replicates, pool_count=pool_count)
 
     def learn(self, trial: Trial) -> None:
         self._planner.learn(trial.outcome)

@@ -157,12 +157,12 @@ def _average_over_stems(
 
 @kernel
 def _evaluate(logic: Logic, ones: Floats, signal: int, is_tangled: bool, _sources: int = SOURCES) -> float:
-    stage, one, unknown = logic.stages[signal], 0.0, np.int64(UNKNOWN)
+    stage, one = logic.stages[signal], 0.0
     if not is_tangled:
         return _chance_of_one(stage, ones, 0, 0)
     for state in range(1 << stage.arity):
         if output_of(stage, state):
-            one += state_chance(logic, ones, signal, state, unknown, unknown)
+            one += state_chance(logic, ones, signal, state, UNKNOWN, UNKNOWN)
     return min(one, 1.0)
 
 

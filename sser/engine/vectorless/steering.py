@@ -105,7 +105,7 @@ def _invert_step(
         pulse = Pulse(ZERO, float32(in_ps), shape.lead_slew_ps, shape.trail_slew_ps)
         free = free_pulse(tables, arc, lead_load, trail_load, pulse)
         pulse = degrade(tables, arc, trail_load, shape.trail_slew_ps, free, float32(is_varied), ZERO)
-        out_ps = pulse.trail_ps - pulse.lead_ps
+        out_ps = float(pulse.trail_ps - pulse.lead_ps)
         if is_varied:
             break
         if out_ps < wanted_ps:
@@ -131,13 +131,13 @@ def _aim(
 ) -> None:
     for site in range(len(sites.signal)):
         signal, first, end = sites.signal[site], sites.first_state[site], sites.first_state[site + 1]
-        stage, best, odds, unknown = logic.stages[signal], 0.0, 0.0, np.int64(UNKNOWN)
+        stage, best, odds = logic.stages[signal], 0.0, 0.0
         for state in range(end - first):
             struck, origin = sites.states[first + state], origins.states[first + state]
             origin.junction = junction_of(
-                paths, signal, output_of(stage, state), state if logic.root[signal] == signal else unknown
+                paths, signal, output_of(stage, state), state if logic.root[signal] == signal else UNKNOWN
             )
-            origin.chance = state_chance(logic, ones, np.int64(signal), state, unknown, unknown)
+            origin.chance = state_chance(logic, ones, signal, state, UNKNOWN, UNKNOWN)
             junction, load = (
                 paths.junctions[origin.junction],
                 load_leaving(stage, 1 - output_of(stage, state)),
@@ -152,7 +152,7 @@ def _aim(
                 pulse = strike_pulse(
                     tables, struck.row, load, float32(excess), struck.driver_kohm, float32(late == 2), ZERO
                 )
-                width_ps, wider_ps, weaker_ps = wider_ps, weaker_ps, pulse.trail_ps - pulse.lead_ps
+                width_ps, wider_ps, weaker_ps = wider_ps, weaker_ps, float(pulse.trail_ps - pulse.lead_ps)
                 if late < 0 and weaker_ps < junction.need_ps[FROM_STRIKE]:
                     low = excess
                 elif late < 0:

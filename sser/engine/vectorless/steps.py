@@ -1,7 +1,6 @@
 """Logical masking: every step that a pulse can take, with the chance that the side inputs allow it."""
 
 import numpy as np
-from numpy import int64
 
 from sser.engine.capture import Windows
 from sser.engine.compiled import inlined, kernel
@@ -79,7 +78,7 @@ def _list_steps(
                 delay_ps = -windows.centre_ps[endpoint]
                 count = _add_step(paths, count, AT_ENDPOINT, endpoint, clocked[endpoint], delay_ps)
             for place in range(stage.fanout_start, stage.fanout_end):
-                target = int64(graph.fanout[place])
+                target = graph.fanout[place]
                 if place > stage.fanout_start and graph.fanout[place - 1] == target:
                     continue
                 reader, pins, first_pin = stages[target], 0, 0
@@ -98,7 +97,7 @@ def _list_steps(
                         paths, target, value, state if logic.root[target] == target else root_state
                     )
                     chance = state_chance(logic, ones, target, state, signal, root_state)
-                    count = _add_step(paths, count, onward, arc, chance, delay_ps)
+                    count = _add_step(paths, count, onward, arc, chance, float(delay_ps))
             junction.end_step = count
     return count
 

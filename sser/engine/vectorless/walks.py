@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy import float32, int64
+from numpy import float32
 from numpy.typing import NDArray
 
 from sser.engine.capture import Windows, expected_capture_ps
@@ -134,7 +134,7 @@ def strike_paths(
 @inlined
 def _choose(accumulated: Cells, first: int, end: int, u: float) -> tuple[int, float, float]:
     """The option that `u` falls in, its chance, and where in it `u` falls, which is uniform again."""
-    low, high = int64(first), int64(end) - 1
+    low, high = first, end - 1
     while low < high:
         middle = (low + high) >> 1
         if u < accumulated[middle]:
@@ -156,7 +156,7 @@ def _draw_route(
     extra_need_ps = variance = 0.0
     while True:
         junction = paths.junctions[index]
-        place, drawn = int64(junction.first_step), 1.0
+        place, drawn = junction.first_step, 1.0
         if junction.end_step > place + 1:
             if resolution < _LEAST_RESOLUTION:
                 u, resolution = uniform(points, draw, LATER_WINDOWS + length), 1.0
@@ -209,7 +209,7 @@ def _carry(
     length: int,
     shared_draw: float32,
     pulse: Pulse,
-) -> float32:
+) -> float:
     """The width at the end of the path; zero if the pulse dies."""
     for k in range(length):
         step = paths.steps[legs[k].step]
@@ -222,5 +222,5 @@ def _carry(
         free = free_pulse(tables, arc, load_leaving(stage, rest), trail_load, pulse)
         pulse = degrade(tables, arc, trail_load, pulse.trail_slew_ps, free, own, shared)
         if pulse.trail_ps <= pulse.lead_ps or free.trail_ps <= free.lead_ps:
-            return ZERO
-    return pulse.trail_ps - pulse.lead_ps
+            return 0.0
+    return float(pulse.trail_ps - pulse.lead_ps)
