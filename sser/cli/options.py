@@ -173,6 +173,17 @@ json_output = click.option(
 csv_output = click.option("--csv", "csv_path", metavar="FILE", help="Write the table as CSV.")
 
 
+def _picture(context: click.Context, option: click.Parameter, path: str | None) -> str | None:
+    if path is not None and not path.lower().endswith((".png", ".svg", ".pdf")):
+        raise click.BadParameter("the name must end in .png, .svg or .pdf")
+    return path
+
+
+plot_output = click.option(
+    "--plot", "plot_path", metavar="FILE", callback=_picture, help="Draw the result, as .png, .svg or .pdf."
+)
+
+
 def given(options: dict[str, Any]) -> dict[str, Any]:
     """Only what the user typed, so that the defaults stand in one place."""
     return {name: value for name, value in options.items() if value is not None and value != ()}
