@@ -7,7 +7,7 @@ import click
 
 from sser.cli import options, quantities, sequential_options
 from sser.errors import InputError
-from sser.files import check_writable, replacing, write_text
+from sser.files import check_writable, read_text, replacing, write_text
 
 _GOAL = ("area", "target_fit", "max_delay", "objective", "dont_touch")
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
@@ -36,6 +36,7 @@ _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
     multiple=True,
     help="Leave these instances, nets' drivers or blocks as they are; repeatable.",
 )
+@click.option("--dont-touch-file", metavar="FILE", help="More such patterns, one on a line.")
 @options.design
 @sequential_options.files
 @options.sigma
@@ -59,6 +60,7 @@ def command(
     csv_path: str | None,
     plot_path: str | None,
     models_path: str | None,
+    dont_touch_file: str | None,
     **typed: Any,
 ) -> int:
     """The least FIT for an area budget, or the least area for a target.
@@ -68,13 +70,16 @@ def command(
       sser harden c432 --area 10% -o hard.v --csv changes.csv --plot curve.png
       sser harden cpu.v --liberty cells.lib --sdc cpu.sdc --target-fit 0.01 --dont-touch 'sync_*' -o hard.v
     """
-    check_writable(
-        [output, json_path, csv_path, plot_path, models_path], options.input_paths(netlists, typed)
-    )
+    inputs = [*options.input_paths(netlists, typed), *filter(None, [dont_touch_file])]
+    check_writable([output, json_path, csv_path, plot_path, models_path], inputs)
     if plot_path and Path(plot_path).suffix.lower() not in _PLOT_SUFFIXES:
         raise InputError("a plot is written as .png, .svg or .pdf", plot_path)
     if models_path and typed["liberty"]:
         raise InputError("--cell-models is for a library with no Liberty file; tools read Liberty itself")
+
+    if dont_touch_file:
+        lines = map(str.strip, read_text(dont_touch_file).splitlines())
+        typed["dont_touch"] += tuple(line for line in lines if line and not line.startswith("#"))
 
     from sser.harden.goal import Goal
 

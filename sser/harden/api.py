@@ -88,7 +88,7 @@ def harden_to_goal(
 
     before, search = analyze(original, 1), Search(workshop, goal, on_progress)
     # The interval, and not only the estimate, has to end up below a target.
-    margin = 2 * before.objective.fit_ci95 / before.objective.fit if before.objective.fit else 0.0
+    margin = 1.5 * before.objective.fit_ci95 / before.objective.fit if before.objective.fit else 0.0
     if goal.target_fit and before.objective.fit + before.objective.fit_ci95 <= goal.target_fit:
         search.stopped_by = TARGET
     else:

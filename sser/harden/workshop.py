@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sser.engine.design import Design, with_side_files
-from sser.engine.sequential.names import require_matching
+from sser.engine.sequential.names import has_wildcard, require_matching
 from sser.engine.settings import Settings
 from sser.engine.target import Target, prepare_target
 from sser.errors import InputError
@@ -122,11 +122,10 @@ def _locked(circuit: Circuit, patterns: Iterable[str]) -> tuple[set[int], set[in
     instances = [*circuit.gate_names, *(register.name for register in circuit.registers)]
     nets, blocks = circuit.net_by_name, circuit.block_names
     names = [*instances, *nets, *blocks]
-    found = {
-        names[place]
-        for pattern in patterns
-        for place in require_matching(pattern, names, "instance, net or block")
-    }
+    plain, found = {name for name in names if name and not has_wildcard(name)}, set[str]()
+    for pattern in patterns:  # a long list of plain names should not be matched against every name
+        places = [] if pattern in plain else require_matching(pattern, names, "instance, net or block")
+        found |= {names[place] for place in places} or {pattern}
     if not found:
         return set(), set()
     found_nets = {net for name, net in nets.items() if name in found}

@@ -1,5 +1,7 @@
 """The result of `sser harden`, on one screen."""
 
+import math
+
 import pandas as pd
 
 from sser.harden.editing import HARDEN, RESIZE, TRIPLICATE
@@ -62,10 +64,11 @@ def headline(hardening: Hardening) -> str:
         "lower bounds": hardening.after.lower_bound,
         "estimated from Liberty": hardening.after.estimated,
     }
+    digits = _digits(1 - hardening.reduction)
     remarks = "".join(f", {label}" for label, applies in labels.items() if applies)
     return (
-        f"{what} {'down' if hardening.reduction >= 0 else 'up'} by {abs(hardening.reduction):.1%} "
-        f"± {hardening.reduction_ci95:.1%} (95% interval{remarks}), for {area} area and {delay} delay"
+        f"{what} {'down' if hardening.reduction >= 0 else 'up'} by {abs(hardening.reduction):.{digits}%} "
+        f"± {hardening.reduction_ci95:.{digits}%} (95% interval{remarks}), for {area} area and {delay} delay"
     )
 
 
@@ -111,4 +114,9 @@ def tables(hardening: Hardening) -> dict[str, pd.DataFrame]:
 
 
 def _change(before: float, after: float) -> str:
-    return f"{after / before - 1:+.1%}" if before else ""
+    return f"{after / before - 1:+.{_digits(after / before)}%}" if before else ""
+
+
+def _digits(share_left: float) -> int:
+    """Enough that a rate which is left never reads as 100% gone."""
+    return max(math.ceil(-math.log10(share_left)) - 1, 1) if share_left > 0 else 1

@@ -56,3 +56,13 @@ def test_bad_usage_is_refused_in_one_line(cli, tmp_path, arguments, cause):
     assert (outcome.status, outcome.err.count("\n")) == (2, 1)
     assert cause in outcome.err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_file_lists_what_must_not_be_touched(cli, tmp_path, encoding):
+    (tmp_path / "keep.txt").write_bytes("# inner nets\r\nN1?  \r\n\r\n".encode(encoding))
+    kept = ("--dont-touch-file", "keep.txt", "--dont-touch", "N22")
+    outcome = cli(
+        "harden", "c17", "--area", "100%", "--max-delay", "50%", "-o", "h.v", "--json", "-", *kept, *QUICK
+    )
+    assert [change["net"] for change in json.loads(outcome.out)["changes"]] == ["N23"]
