@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
+from concurrent.futures import Future as Answer
 from contextlib import ExitStack, suppress
 from typing import Any, Self
 from uuid import uuid4
@@ -17,12 +18,13 @@ from distributed.utils import silence_logging_cmgr
 from joblib import Parallel, ParallelBackendBase, delayed
 
 from sser._version import __version__
-from sser.engine.parcels import Janitor, Packer, call_parcel
+from sser.engine.parcels import Janitor, Packer, Parcel, call_parcel
 from sser.errors import InputError
 
 CONNECT_SECONDS = 3
 WORKER_WAIT_KEY, DEFAULT_WORKER_WAIT = "sser.worker-wait", "60s"  # in Dask's configuration
 _POLL_SECONDS = 0.5
+_DELIVERIES = 5
 _LEAST_TASKS_IN_FLIGHT = 128  # enough for workers that have yet to join
 
 _log = logging.getLogger("sser")
@@ -57,7 +59,7 @@ class Cluster:
     def map(self, function: Callable[..., Any], tasks: Iterable[tuple]) -> Iterator[Any]:
         try:
             parcel = self._packer.pack(function)
-            self._client.register_plugin(parcel)
+            self._deliver(parcel)
             in_flight = max(4 * sum(self._client.nthreads().values()), _LEAST_TASKS_IN_FLIGHT)
             parallel = Parallel(
                 in_flight, self._backend, return_as="generator", pre_dispatch=in_flight, batch_size=1
@@ -75,11 +77,31 @@ class Cluster:
                 raise self._refusal(f"the connection was lost ({type(error).__name__})") from None
             raise
 
+    def _deliver(self, parcel: Parcel) -> None:
+        """A worker that dies meanwhile fails the whole delivery, perhaps before the others have theirs."""
+        for attempt in range(1, _DELIVERIES + 1):
+            try:
+                self._client.register_plugin(parcel, name=f"{parcel.run}/{parcel.number}/{attempt}")
+                return
+            except OSError:
+                if attempt == _DELIVERIES or self._client.status != "running":
+                    raise
+
     def _connect(self) -> Client:
         if not self.address.strip():  # with which Dask would start a cluster of its own
             raise InputError("the scheduler's address is empty; it looks like tcp://HOST:8786")
+        answer: Answer[Client] = Answer()
+
+        def connect() -> None:
+            try:
+                answer.set_result(Client(self.address, timeout=CONNECT_SECONDS, set_as_default=False))
+            except Exception as error:
+                answer.set_exception(error)
+
+        # Dask's own timeout does not cover a port that accepts the connection and then says nothing.
+        threading.Thread(target=connect, daemon=True).start()
         try:
-            return Client(self.address, timeout=CONNECT_SECONDS, set_as_default=False)
+            return answer.result(CONNECT_SECONDS + 2)
         except OSError:
             raise self._refusal(f"no Dask scheduler answered there in {CONNECT_SECONDS} s") from None
         except (ValueError, TypeError, RuntimeError, AssertionError) as error:

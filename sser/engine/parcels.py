@@ -20,7 +20,6 @@ from sser.errors import InputError
 class Parcel(WorkerPlugin):
     def __init__(self, run: str, number: int, content: bytes):
         self.run, self.number, self.content = run, number, content
-        self.name = f"{run}/{number}"
 
     def setup(self, worker: Worker) -> None:
         """Unpacking imports much, so it is left to the first task: the worker must go on answering."""

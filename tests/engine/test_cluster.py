@@ -3,6 +3,7 @@
 import json
 import os
 import pickle
+import signal
 import socket
 import subprocess
 import sys
@@ -127,6 +128,15 @@ def test_the_figures_are_the_same_when_the_only_worker_is_killed_and_another_joi
     assert lost_tasks[0] > 0
 
 
+def test_a_worker_may_die_while_the_circuit_is_being_sent(cluster):
+    address = cluster.add_worker()
+    with Runner(scheduler=cluster.address) as runner:
+        cluster.workers[address].send_signal(signal.SIGSTOP)
+        threading.Timer(0.5, cluster.workers.pop(address).kill).start()
+        assert list(runner.map(abs, [(-1,), (-2,)])) == [1, 2]
+    wait_until(lambda: not cluster.parcels())
+
+
 def test_ctrl_c_gives_an_estimate_and_frees_the_cluster(cluster, tmp_path):
     part = interrupt(write_logic(tmp_path), lambda n, _: n == 4, samples=10**8, scheduler=cluster.address)
     assert part.partial and part.fit > 0
@@ -192,11 +202,14 @@ def test_no_workers_and_then_no_scheduler(tmp_path, caplog):
             list(runner.map(abs, [(1,)]))
 
 
-def test_an_unreachable_scheduler_is_refused(tmp_path, cli, monkeypatch):
+@pytest.mark.parametrize("is_silent", [False, True])
+def test_an_unreachable_scheduler_is_refused(is_silent, tmp_path, cli, monkeypatch):
     monkeypatch.setattr(client_side, "CONNECT_SECONDS", 1)
     with socket.create_server(("127.0.0.1", 0)) as server:
         address = f"tcp://127.0.0.1:{server.getsockname()[1]}"
-    outcome = cli("run", write_logic(tmp_path), "--scheduler", address)
+        if not is_silent:
+            server.close()
+        outcome = cli("run", write_logic(tmp_path), "--scheduler", address)
     assert outcome.status == 2
     assert outcome.err == f"sser: error: scheduler {address}: no Dask scheduler answered there in 1 s\n"
 
