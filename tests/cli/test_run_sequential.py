@@ -58,7 +58,7 @@ def test_a_voter_corrects_every_upset_but_not_a_transient_in_the_shared_logic(ru
 def test_parity_detects_every_upset(run):
     result = run(PARITY, "--alarm", "error")
     assert {node["dangerous_fit"] for node in nodes(result, "flip-flop")} == {0}
-    assert result["blocks"][0]["coverage"] == 1
+    assert result["blocks"][0]["coverage"] == pytest.approx(1, abs=1e-12)
     assert run(PARITY, "--alarm", "error", "--exact-timing")["blocks"][0]["coverage"] < 0.99
 
 
