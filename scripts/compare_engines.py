@@ -29,7 +29,7 @@ ISCAS_85 = [f"iscas85/c{n}.bench" for n in (17, 432, 499, 880, 1355, 1908, 2670,
 OTHERS = ["iscas89/s298.bench", "iscas89/s1196.bench", "iscas89/s1423.bench", "iscas89/s5378.bench"]
 OTHERS += ["epfl/adder.blif", "epfl/bar.blif", "epfl/sin.blif"]
 MULTIPLIERS = [Path(__file__).parent.parent / "netlists" / f"mul_{bits}.bench" for bits in (4, 8, 16)]
-SAMPLES = 256  # on each site, and more in a small circuit
+SAMPLES = 64  # on each site, and more in a small circuit
 LEAST_STRIKES = 300_000
 
 
@@ -56,8 +56,9 @@ def print_errors(paths: list[Path], options: dict[str, Any]) -> None:
         # The true rate of the weak spots that are named, against that of the true ones.
         held = true_nodes[np.argsort(our_nodes)[-WEAK_SPOTS:]].sum() / np.sort(true_nodes)[-WEAK_SPOTS:].sum()
         print(
-            f"| {path.stem} | {truth.fit * 1e6:.4g} ± {truth.fit_ci95 / truth.fit:.1%} | {errors[-1][0]:+.0%} "
-            f"| {errors[-1][1]:+.0%} | {spearmanr(true_nodes, our_nodes).statistic:.2f} | {held:.0%} |",
+            f"| {path.stem} | {truth.fit * 1e6:.4g} ± {truth.fit_ci95 / truth.fit:.1%} "
+            f"| {errors[-1][0]:+.0%} | {errors[-1][1]:+.0%} "
+            f"| {spearmanr(true_nodes, our_nodes).statistic:.2f} | {held:.0%} |",
             flush=True,
         )
     print("| Mean size | | {:.0%} | {:.0%} | | |".format(*np.abs(errors).mean(axis=0)))

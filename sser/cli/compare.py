@@ -1,15 +1,11 @@
 """`sser compare`"""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
 from sser.cli import options, quantities, sequential_options
-from sser.errors import InputError
-from sser.files import check_writable, replacing
-
-_PICTURES = (".png", ".svg", ".pdf")
+from sser.files import check_writable
 
 
 @click.command()
@@ -38,9 +34,7 @@ _PICTURES = (".png", ".svg", ".pdf")
     "--sweep-variation", is_flag=True, help="Also vary the process from 0 to 10%, by bands of charge."
 )
 @options.seed_and_jobs
-@click.option(
-    "--plot", "plot_path", metavar="FILE", help="Draw the convergence and sweeps: .png, .svg or .pdf."
-)
+@options.plot_output
 @options.json_output
 @options.csv_output
 def command(
@@ -63,8 +57,6 @@ def command(
       sser compare c432.bench --preset paper --sweep-dimensions --sweep-variation
     """
     check_writable([json_path, csv_path, plot_path], options.input_paths(netlists, typed))
-    if plot_path and Path(plot_path).suffix.lower() not in _PICTURES:
-        raise InputError(f"the plot's name must end in one of {', '.join(_PICTURES)}", plot_path)
 
     from sser.engine.analysis import split_options
     from sser.engine.compare import DEFAULT_PRECISION, DEFAULT_REPLICATES, compare_sampling
@@ -89,9 +81,9 @@ def command(
         write_csv(csv_path, comparison.circuits)
     if plot_path:
         from sser.report.compare_plots import overview
+        from sser.report.figures import save_figure
 
-        with replacing(plot_path) as draft:
-            overview(comparison).savefig(draft, dpi=130)
+        save_figure(overview(comparison), plot_path)
     if STANDARD_OUTPUT in (json_path, csv_path):
         for warning in comparison.warnings:
             warn(warning)

@@ -60,7 +60,7 @@ def with_spread(
     spread |= {
         "mean_fit": float(fit.mean()),
         "deviation_fit": float(fit.std(ddof=1)),
-        "noise_fit": found.noise_fit,
+        "noise_fit": float(found.noise_fit),
         "own_mean_fit": found.own_mean_fit + result.seu_fit,
         "own_mean_fit_ci95": found.own_mean_fit_ci95,
         "placement": dies.placement,

@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from sser.engine.compare import Comparison
 from sser.report.compare import band_label
-from sser.report.output import printable
+from sser.report.figures import label
 
 _MOST_COLUMNS = 4
 _PANEL_INCHES = (4.6, 3.4)
@@ -66,16 +66,16 @@ def _draw_panels(figure: FigureBase, title: str, rows: pd.DataFrame, draw: _Draw
     figure.suptitle(title)
     for place, (name, own) in enumerate(circuits, 1):
         axes = figure.add_subplot(*_grid(len(circuits)), place)
-        axes.set_title(printable(name), size="medium", parse_math=False)
+        axes.set_title(label(name), size="medium")
         draw(axes, own)
         axes.set_axisbelow(True)
         axes.grid(alpha=0.3)
 
 
 def _draw_convergence(axes: Axes, rows: pd.DataFrame) -> None:
-    for method, label, style in (("mc", "MC", "s--"), ("qmc", "QMC", "o-")):
+    for method, name, style in (("mc", "MC", "s--"), ("qmc", "QMC", "o-")):
         own = rows[rows["method"] == method]
-        axes.loglog(own["strikes"], own["interval"], style, label=label)
+        axes.loglog(own["strikes"], own["interval"], style, label=name)
     axes.set_xlabel("Strikes")
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
     axes.xaxis.set_major_formatter(

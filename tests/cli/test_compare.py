@@ -93,7 +93,7 @@ def test_json_stands_alone_and_flip_flops_are_noted(cli, tmp_path):
 @pytest.mark.parametrize(
     ("typed", "words"),
     [
-        (("--plot", "c.txt"), "must end in one of"),
+        (("--plot", "c.txt"), "must end in"),
         (("--charges", "1"), "nothing to compare"),
         (("--replicates", "2"), "--replicates"),
         (("missing.bench",), "missing.bench"),
