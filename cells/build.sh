@@ -6,4 +6,4 @@ here=$(dirname "$0")
 card=$1
 shift
 exec sser characterize "$here/ptm45.sp" "$here/ptm45_flip_flops.sp" --model "$card" \
-    --samples 500 -o "$here/ptm45.sserlib" "$@"
+    --samples 280 -o "$here/ptm45.sserlib" "$@"

@@ -1,6 +1,6 @@
 """Rotated rectangles on a board: what overlaps, and where a part may go."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -27,7 +27,7 @@ class Outlines(NamedTuple):
 
 
 def outlines(board: Board) -> Outlines:
-    shapes = (*board.parts, *board.keep_outs)
+    shapes: tuple[Any, ...] = (*board.parts, *board.keep_outs)
     angle = np.radians([getattr(shape, "rotation_deg", 0.0) for shape in shapes])
     cos, sin = np.cos(angle).round(15), np.sin(angle).round(15)
     return Outlines(

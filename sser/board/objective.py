@@ -27,7 +27,7 @@ class LayoutCost:
         self._power_w = board.of_parts("power_w")
         self._junction_rise_k = self._power_w * board.of_parts("theta_jc_k_w")
         rates_fit, curve = rate_table_fit(board, _TABLE_C)
-        self._ageing = np.flatnonzero(rates_fit.any(axis=1)[curve])
+        self._ageing = np.flatnonzero(rates_fit[curve].any(axis=1))
         self._curve = curve[self._ageing]
         self._log_age = np.log(np.maximum(rates_fit * board.mission_h / HOURS_PER_FIT, 1e-200))
         self._shaker = None

@@ -20,7 +20,7 @@ from sser.files import check_writable
 @click.option(
     "--vector",
     metavar="BITS",
-    help="The inputs in the file's order and then the flip-flops, or a=1,b=0.  [default: one that opens a path]",
+    help="Inputs and then flip-flops, in the file's order; or a=1,b=0.  [default: one with an open path]",
 )
 @click.option(
     "--model", "cards", metavar="CARD", multiple=True, help="Also run ngspice with these models; repeatable."

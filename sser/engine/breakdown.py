@@ -138,7 +138,7 @@ def describe_conditions(target: Target) -> dict[str, Any]:
 
 
 def _unseen_bounds(target: Target, rates: TransientRates) -> Floats:
-    """By site: the 95% limit on the share of failing strikes, after none in n, times the rate with no masking."""
+    """By site: the 95% limit on the share of failing strikes, after none in n, times the unmasked rate."""
     share = 1 - 0.05 ** (1 / np.maximum(rates.site_strikes, 1))
     unmasked_fit = rates.counted.sites["unmasked_fit"]
     # Where no strike even made a pulse, every strike is taken to make one that lasts the fall time.

@@ -97,7 +97,7 @@ def capture(
                 count = _add_span(spans, count, start_ps, length_ps, windows.period_ps, endpoint)
             own_ps = _union_ps(spans, first, count)
             if endpoint == widest_endpoint:
-                correction_ps = expected_capture_ps(widest_ps, mean_margin_ps, windows.period_ps)
+                correction_ps = expected_capture_ps(np.float64(widest_ps), mean_margin_ps, windows.period_ps)
                 correction_ps -= min(max(widest_ps - margin_ps, 0.0), windows.period_ps)
                 own_ps += correction_ps
             each_ps += own_ps
@@ -121,7 +121,7 @@ def expected_capture_ps(width_ps: float, margin_ps: float, period_ps: float) -> 
 def wrong_endpoints(
     spans: NDArray[np.void], count: int, into_union_ps: float, found: NDArray[np.int32], place: int
 ) -> int:
-    """Lists, from `place` on, the endpoints that are wrong at a point of the union. Returns where the list ends."""
+    """Lists, from `place` on, the endpoints that are wrong at a point of the union. Returns the end."""
     time_ps = reached_ps = -math.inf
     for k in range(count):
         start_ps = max(spans[k].start_ps, reached_ps)

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import event
@@ -41,7 +42,7 @@ SOURCES = int(
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Kernels allocate nothing, so reference counts are off: threads would fight over them in the hot loops.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def kernel(function: _Function) -> _Function:
@@ -50,7 +51,7 @@ def kernel(function: _Function) -> _Function:
 
 
 def inlined(function: _Function) -> _Function:
-    return njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return njit(forceinline=True, **_OPTIONS | {"no_cpython_wrapper": True})(function)
 
 
 @contextmanager
@@ -80,12 +81,13 @@ def _bit_operation(emit: Callable[[ir.IRBuilder, ir.Value], ir.Value]) -> Any:
     return operation
 
 
+to_int: Any = np.int64  # numba's `int` leaves an unsigned value unsigned
 count_ones = _bit_operation(lambda builder, word: builder.ctpop(word))
 lowest_one = _bit_operation(lambda builder, word: builder.cttz(word, ir.Constant(ir.IntType(1), 0)))
 
 
 def _interpolate(typing_context: Any, table: Any, cell: Any, strides: Any, shares: Any) -> Any:
-    """Multilinear interpolation of all LANES values of `table[cell]` towards the cells `strides` further on."""
+    """Multilinear interpolation of the LANES values of `table[cell]`, towards the cells `strides` on."""
     axes = len(strides)
     result = types.UniTuple(types.float32, LANES)
 
@@ -111,4 +113,4 @@ def _interpolate(typing_context: Any, table: Any, cell: Any, strides: Any, share
     ), emit
 
 
-interpolate = intrinsic(_interpolate)
+interpolate: Any = intrinsic(_interpolate)

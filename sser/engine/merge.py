@@ -1,15 +1,15 @@
 """A stage at which several pulses meet.
 
-Each input's edges are delayed by that pin's own arc. The stage's function of the delayed inputs gives the free
-output edges, so pulses merge, cancel or split as their timing dictates. Gaps and pulses too narrow for the
-output to follow are then removed. Edges that arrive together on two pins help or hinder each other.
+Each input's edges are delayed by that pin's own arc. The stage's function of the delayed inputs gives the
+free output edges, so pulses merge, cancel or split as their timing dictates. Edges that arrive together on
+two pins help or hinder each other. Gaps and pulses too narrow for the output to follow are then removed.
 """
 
 from typing import Any
 
-from numpy import float32, int64, uint32, uint64
+from numpy import float32, uint32, uint64
 
-from sser.engine.compiled import inlined
+from sser.engine.compiled import inlined, to_int
 from sser.engine.graph import NO_ARCS, Graph
 from sser.engine.physics import HALF, ONE, Load, Pulse, degrade, free_pulse, least_width_ps, slew_factor
 from sser.engine.tables import Tables
@@ -19,12 +19,12 @@ from sser.library.model import PARALLEL, SERIES
 
 @inlined
 def output_of(stage: Any, state: int) -> int:
-    return int64(stage.table >> uint64(state) & uint64(1))
+    return to_int(stage.table >> uint64(state) & uint64(1))
 
 
 @inlined
 def arc_of(graph: Graph, stage: Any, pin: int, state: int) -> int:
-    return int64(graph.arcs[uint32(stage.first_arc + (pin << stage.arity) + state)])
+    return to_int(graph.arcs[uint32(stage.first_arc + (pin << stage.arity) + state)])
 
 
 @inlined
@@ -66,7 +66,7 @@ def merge_pulses(
             arc = edge.arc
         elif count and not is_ideal:
             gap_ps = edge.time_ps - outputs[count - 1].time_ps
-            if gap_ps <= least_width_ps(tables, int64(edge.arc), lead_load, edge.input_slew_ps):
+            if gap_ps <= least_width_ps(tables, to_int(edge.arc), lead_load, edge.input_slew_ps):
                 count -= 1  # the output has not come back yet, so the earlier pulse goes on
                 continue
         count += 1
@@ -77,7 +77,7 @@ def merge_pulses(
         pulse = Pulse(lead.time_ps, trail.time_ps, lead.slew_ps, trail.slew_ps)
         if not is_ideal:
             pulse = degrade(
-                tables, int64(trail.arc), trail_load, trail.input_slew_ps, pulse, own, shared, lag
+                tables, to_int(trail.arc), trail_load, trail.input_slew_ps, pulse, own, shared, lag
             )
         if pulse.trail_ps <= pulse.lead_ps:
             continue

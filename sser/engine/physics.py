@@ -8,9 +8,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy import float32, int64
+from numpy import float32
 
-from sser.engine.compiled import inlined, interpolate
+from sser.engine.compiled import inlined, interpolate, to_int
 from sser.engine.tables import Tables
 from sser.library.model import EXCESS_KNOTS, EXCESS_ROOT_STEP, FULLNESS_KNOTS, SLEW_KNOTS
 
@@ -45,23 +45,26 @@ def strike_pulse(
     """
     load_knot, load_share = _split(load.position)
     first = (row * tables.load_count + load_knot) * _EXCESSES
-    knot, share = _excess_position(excess)
-    mean, deviation, skew, per_shared, per_kohm, per_miller, _, _ = interpolate(
-        tables.strike_shifts, first + knot, (1, _EXCESSES), (share, load_share)
-    )
-    weakening = deviation * own + per_shared * shared
-    excess += weakening + skew * (own * own + shared * shared) + mean * tables.variance
-    excess += per_kohm * driver_kohm + per_miller * load.miller_ff
+    # The shift is tabulated against the excess that results, so it is found by iteration.
+    nominal = excess
+    for _ in range(2):
+        knot, share = _excess_position(excess)
+        mean, deviation, skew, per_shared, per_kohm, per_miller, lead_spread, trail_skew = interpolate(
+            tables.strike_shifts, first + knot, (1, _EXCESSES), (share, load_share)
+        )
+        weakening = deviation * own + per_shared * shared
+        excess = nominal + weakening + skew * (own * own + shared * shared) + mean * tables.variance
+        excess += per_kohm * driver_kohm + per_miller * load.miller_ff
     if excess <= 0:
         return Pulse(ZERO, ZERO, ZERO, ZERO)
     knot, share = _excess_position(excess)
-    delay_ps, width_ps, lead_slew_ps, trail_slew_ps, slew_deviation, slew_per_kohm, slew_per_miller, _ = (
-        interpolate(tables.strike_shapes, first + knot, (1, _EXCESSES), (share, load_share))
+    delay_ps, width_ps, lead_slew_ps, trail_slew_ps, trail_spread, per_kohm, per_miller, mean = interpolate(
+        tables.strike_shapes, first + knot, (1, _EXCESSES), (share, load_share)
     )
-    deviate = weakening / max(deviation, float32(1e-6))
-    trail_slew_ps *= slew_factor(
-        slew_deviation * deviate + slew_per_kohm * driver_kohm + slew_per_miller * load.miller_ff
-    )
+    deviate = weakening / max(deviation, float32(1e-3))
+    varied = (trail_spread + trail_skew * deviate) * deviate + mean * tables.variance
+    trail_slew_ps *= slew_factor(varied + per_kohm * driver_kohm + per_miller * load.miller_ff)
+    lead_slew_ps *= slew_factor(lead_spread * deviate)
     return Pulse(delay_ps, delay_ps + width_ps, lead_slew_ps, trail_slew_ps)
 
 
@@ -97,7 +100,7 @@ def degrade(
 ) -> Pulse:
     """The output pulse, from the one that two independent edges would make; of no width if it dies.
 
-    The two edges vary apart from each other: `own` is the deviate of their difference, and `lag` of their sum.
+    The two edges vary independently: `own` is the deviate of their difference, and `lag` of their sum.
     """
     _, _, _, _, _, _, least_ps, recovery_ps = _edge_values(tables, arc, load, input_slew_ps)
     free_ps = free.trail_ps - free.lead_ps
@@ -150,7 +153,7 @@ def slew_factor(logarithm: float32) -> float32:
 
 @inlined
 def _split(position: float32) -> tuple[int, float32]:
-    knot = int64(position)
+    knot = to_int(position)
     return knot, position - float32(knot)
 
 
@@ -164,6 +167,6 @@ def _excess_position(excess: float32) -> tuple[int, float32]:
 def _slew_position(tables: Tables, slew_ps: float32) -> tuple[int, float32]:
     """The knots 1, 1.5, 2, 3, 4, ... are evenly spaced in the bits of a float, so no search is needed."""
     slew = float32(min(max(slew_ps * tables.per_least_slew, ONE), _GREATEST_SLEW))
-    bits = int64(slew.view(np.int32)) - _BITS_OF_ONE
+    bits = to_int(slew.view(np.int32)) - _BITS_OF_ONE
     step = 1 << _BITS_IN_HALF_OCTAVE
     return bits >> _BITS_IN_HALF_OCTAVE, float32(bits & (step - 1)) * float32(1 / step)

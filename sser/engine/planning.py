@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +23,8 @@ _PLANNED_VARIANCE = 0.6  # of what is allowed, so that a round seldom has to be 
 _GREATEST_GROWTH = 64.0
 _PRIOR_STRIKES = 12  # the weight of the forecast against a site's own strikes
 _VISITS_IN_SET_UP = 6.0  # what drawing and capturing a strike cost
-_STRIKES_IN_POOL, _STRIKES_ON_SITE_IN_POOL = 16_000, 16
+_STRIKES_IN_POOL, _STRIKES_ON_SITE_IN_POOL = 3_000, 6
+_MOST_POOLS_ASKED = 4096.0
 _FREE_VISITS = 5e6  # work that is always worth spending on the weak spots
 
 
@@ -99,8 +101,13 @@ class Planner:
         counts = np.maximum(counts, self._weak_spot_counts(budget))
         growth = (counts * belief.visits).sum() / max((last_full.plan.counts * belief.visits).sum(), 1.0)
         share = min(_GREATEST_GROWTH / max(growth, 1e-9), 1.0)
-        pools = share * of_vectors / (0.3 * allowed) if allowed > 0 else 1.0
-        return self._plan(np.maximum(share * counts, self.target.has_path), pools)
+        pools = share * of_vectors / (0.6 * allowed) if allowed > 0 else 1.0
+        counts, pools = np.maximum(share * counts, self.target.has_path), min(pools, _MOST_POOLS_ASKED)
+        if last_full.plan.number and half_width(totals) > settings.precision * totals.mean():
+            # The plan fell short, so its variances were too hopeful: do not trust them to cut anything.
+            counts = np.maximum(counts, 1.5 * last_full.plan.counts)
+            pools = max(pools, 2.0 * last_full.plan.pool_count)
+        return self._plan(counts, pools)
 
     def sized_round(self, strikes: float) -> Plan:
         """Neyman's allocation of about this many strikes in each replicate, for the total alone."""
@@ -162,7 +169,7 @@ def _believe(seen: Round) -> _Belief:
     return _Belief(likely, spread / np.sqrt(strikes + _PRIOR_STRIKES), spread, visits)
 
 
-def _allowed_variance(half_width_fit: Floats) -> Floats:
+def _allowed_variance(half_width_fit: Any) -> Any:
     """Of one replicate."""
     return _PLANNED_VARIANCE * REPLICATES * (half_width_fit / stdtrit(REPLICATES - 1, 0.975)) ** 2
 

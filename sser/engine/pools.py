@@ -4,15 +4,16 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from sser.engine.draws import sobol_bits
 from sser.engine.lanes import ALL_ONES, LANES, WORDS, Rows, pack, zero_rows
 from sser.engine.logic import settle, trace_flips, trace_open_paths
 from sser.engine.queue import new_queue
 from sser.engine.sequential.workload import Workload
-from sser.engine.sobol import sobol_bits
 from sser.engine.strikes import Pool
 from sser.engine.target import Target
 
 _SOBOL_INPUTS = 64
+_SIGNALS_FOR_EXACT_MASKING = 20_000
 _POOL_BITS = LANES.bit_length() - 1
 
 
@@ -57,6 +58,8 @@ class VectorSource:
         if len(biased := np.flatnonzero(probability % 0.5)):
             bits[biased] = pack(rng.random((len(biased), LANES)) < probability[biased, None])
         shifted = self._points[replicate] ^ rng.integers(1 << 32, size=(len(chosen), 1), dtype=np.uint32)
+        # Fixed dimensions would tie the same inputs' parities together in every pool.
+        chosen = rng.permutation(chosen)
         bits[chosen] = pack(shifted < (probability[chosen, None] * 2.0**32).astype(np.uint32))
         bits[probability == 0], bits[probability == 1] = 0, ALL_ONES
         return _Inputs(bits)
@@ -79,6 +82,10 @@ def fill_pool(target: Target, vectors: Vectors, pool: Pool) -> None:
     pool.is_clocked[:outputs], pool.is_clocked[outputs:] = ALL_ONES, vectors.loads
     _mark_captures(target, pool, pool.is_open)
     trace_open_paths(target.graph, pool.values, pool.is_open)
+    if (
+        len(pool.values) <= _SIGNALS_FOR_EXACT_MASKING
+    ):  # adds the flips that pass only along several paths at once
+        np.bitwise_or(pool.is_open, unmasked_vectors(target, pool), out=pool.is_open)
 
 
 def unmasked_vectors(target: Target, pool: Pool) -> Rows:

@@ -3,10 +3,10 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import float32, int64, uint32, uint64
+from numpy import float32, uint32, uint64
 from numpy.typing import NDArray
 
-from sser.engine.compiled import inlined
+from sser.engine.compiled import inlined, to_int
 from sser.engine.draws import GATE_LAGS, Draw, Points, gate_dimension, normal
 from sser.engine.graph import NO_ARCS, Graph
 from sser.engine.lanes import Rows
@@ -49,7 +49,7 @@ def state_of(stage: Any, values: Rows, vector: int) -> int:
     word, bit = uint64(vector) >> uint64(6), uint64(vector) & uint64(63)
     state = 0
     for pin in range(stage.arity):
-        state |= int64(values[uint32(stage.fanin[uint32(pin)]), word] >> bit & uint64(1)) << pin
+        state |= to_int(values[uint32(stage.fanin[uint32(pin)]), word] >> bit & uint64(1)) << pin
     return state
 
 
@@ -103,7 +103,7 @@ def follow(
                 free = free_pulse(tables, arc, load_leaving(stage, rest), trail_load, pulse)
                 pulse = degrade(tables, arc, trail_load, pulse.trail_slew_ps, free, own, shared, lag)
                 write_pulse(waves, place, pulse)
-                made = int64(pulse.trail_ps > pulse.lead_ps and free.trail_ps > free.lead_ps)
+                made = to_int(pulse.trail_ps > pulse.lead_ps and free.trail_ps > free.lead_ps)
             else:
                 made, arc = merge_pulses(graph, tables, waves, signal, state, struck, own, shared, lag, place)
         visit = waves.visits[uint32(visits)]
@@ -117,7 +117,7 @@ def _only_pin_that_matters(stage: Any, state: int, waves: Waves) -> tuple[int, i
     active = pulses = last = 0
     for pin in range(stage.arity):
         count = waves.pulse_count[uint32(stage.fanin[uint32(pin)])]
-        active |= int64(count > 0) << pin
+        active |= to_int(count > 0) << pin
         pulses += count
         last = pin if count else last
     if active & (active - 1) == 0:

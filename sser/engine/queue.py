@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy import int64, uint64
+from numpy import uint64
 from numpy.typing import NDArray
 
-from sser.engine.compiled import inlined, lowest_one
+from sser.engine.compiled import inlined, lowest_one, to_int
 
 _ONE = uint64(1)
 
@@ -27,7 +27,7 @@ def push(queue: Queue, signal: int) -> int:
     is_new = (queue.bits[word] & bit) == 0
     queue.bits[word] |= bit
     queue.busy_words[word >> uint64(6)] |= _ONE << (word & uint64(63))
-    return int64(is_new)
+    return to_int(is_new)
 
 
 @inlined
@@ -41,4 +41,4 @@ def pop(queue: Queue, after: int) -> int:
     rest = bits & (bits - _ONE)
     queue.bits[word] = rest
     queue.busy_words[group] ^= uint64(rest == 0) << (word & uint64(63))
-    return (int64(word) << 6) + lowest_one(bits)
+    return (to_int(word) << 6) + lowest_one(bits)

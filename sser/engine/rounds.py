@@ -14,12 +14,11 @@ from numpy.typing import NDArray
 
 from sser.engine.capture import new_spans
 from sser.engine.checkpoint import Arrays, Checkpoint
-from sser.engine.draws import BLOCK_BITS, Points, make_points
+from sser.engine.draws import Points, make_points
 from sser.engine.pools import Vectors, VectorSource, fill_pool, new_pool, stream
 from sser.engine.runner import Runner
 from sser.engine.sequential.errors import Captures
 from sser.engine.sequential.workload import Workload
-from sser.engine.sobol import sobol_bits
 from sser.engine.strikes import (
     CHARGE_BINS,
     SITE_TALLY,
@@ -117,9 +116,7 @@ class SimulatingStriker:
         if replicate not in self._points:
             dimensions = settings.sobol_dimensions if settings.method == "qmc" else 0
             rng = stream(settings.seed, "scramble", replicate)
-            self._points[replicate] = make_points(0, rng)._replace(
-                sobol=sobol_bits(dimensions, BLOCK_BITS, rng)
-            )
+            self._points[replicate] = make_points(dimensions, rng)
         key = stream(settings.seed, "shift", round_number, replicate).integers(1 << 64, dtype=np.uint64)
         return self._points[replicate]._replace(key=key)
 

@@ -99,7 +99,7 @@ class Settings(SequentialOptions):
             value, kind = getattr(self, name), Integral if name in _WHOLE_RANGES else Real
             if value is None and getattr(Settings, name) is None:
                 continue
-            if not isinstance(value, kind) or isinstance(value, bool) or not low <= value <= high:
+            if not isinstance(value, kind) or isinstance(value, bool) or not low <= float(value) <= high:
                 what = "a whole number" if kind is Integral else "a number"
                 raise InputError(f"{name} must be {what} from {low:g} to {high:g}, not {value!r}")
         if not isinstance(self.scheduler, str | None):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from sser.engine.capture import WINDOW_SPREAD
-from sser.engine.compiled import SOURCES, kernel
+from sser.engine.compiled import SOURCES, kernel, to_int
 from sser.engine.draws import Points, draw_point, make_points
 from sser.engine.graph import Graph
 from sser.engine.lanes import Rows, zero_rows
@@ -143,7 +143,7 @@ def _trace(
     waves: Waves,
     _sources: int = SOURCES,
 ) -> int:
-    signal, vector = np.int64(sites.signal[site]), np.int64(0)
+    signal, vector = to_int(sites.signal[site]), to_int(0)
     stage = graph.stages[signal]
     state = state_of(stage, values, vector)
     struck, rest = sites.states[sites.first_state[site] + state], output_of(stage, state)

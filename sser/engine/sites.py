@@ -1,16 +1,15 @@
 """The places that can be struck: the output of every transistor stage, in each of its states."""
 
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import float32
 from numpy.typing import NDArray
 
-from sser.engine.compiled import SOURCES, kernel
+from sser.engine.compiled import SOURCES, inlined, kernel
 from sser.engine.graph import Graph
 from sser.engine.merge import load_leaving, output_of
-from sser.engine.physics import ZERO, strike_pulse
+from sser.engine.physics import ONE, ZERO, Load, strike_pulse
 from sser.engine.spectrum import Spectrum, take_aim
 from sser.engine.tables import Cells, Tables, first_strike_rows
 from sser.library.loading import Loads, hold_resistances_kohm
@@ -35,6 +34,7 @@ SITE_STATE = np.dtype(
     align=True,
 )
 _LEAST_WIDTH = 0.3  # in fall times: a narrower pulse seldom passes a gate
+_EXCESS_POWER = 1.5  # the excess grows about as this power of the width
 
 
 class Sites(NamedTuple):
@@ -89,20 +89,20 @@ def aim_at_sites(
             struck, rest = sites.states[sites.first_state[site] + state], output_of(stage, state)
             load, gain_ps = load_leaving(stage, 1 - rest), gains_ps[sites.signal[site], rest]
             needed_ps = max(-gain_ps, _LEAST_WIDTH * fall_ps)
-            excess, width_ps, weaker_ps = 0.5, 0.0, 0.0
-            for step in range(4):
-                pulse = strike_pulse(
-                    tables, struck.row, load, float32(excess), struck.driver_kohm, float32(step == 3), ZERO
-                )
-                if step == 3:
-                    weaker_ps = pulse.trail_ps - pulse.lead_ps
-                else:
-                    width_ps = pulse.trail_ps - pulse.lead_ps
-                    if step < 2:
-                        excess = min(max(excess * (needed_ps / max(width_ps, 1.0)) ** 1.5, 0.02), 3.0)
+            excess = 0.5
+            for _ in range(2):
+                width_ps = _width_ps(tables, struck, load, excess, ZERO)
+                excess = min(max(excess * (needed_ps / width_ps) ** _EXCESS_POWER, 0.02), 3.0)
+            widening = _width_ps(tables, struck, load, excess, ONE) / _width_ps(
+                tables, struck, load, excess, ZERO
+            )
             aim = take_aim(spectrum, struck.critical_fc, excess, gain_ps < 0)
             struck.centre, struck.scale, struck.steepness = aim.centre, aim.scale, aim.steepness
-            struck.weakening = min(
-                max(excess * (math.pow(weaker_ps / max(width_ps, 1.0), 1.5) - 1), 0.0), 0.3
-            )
+            struck.weakening = min(max(excess * (widening**_EXCESS_POWER - 1), 0.0), 0.3)
             struck.promise = struck.area_um2 * aim.rate
+
+
+@inlined
+def _width_ps(tables: Tables, struck: Any, load: Load, excess: float, own: float32) -> float:
+    pulse = strike_pulse(tables, struck.row, load, float32(excess), struck.driver_kohm, own, ZERO)
+    return max(float(pulse.trail_ps - pulse.lead_ps), 1.0)

@@ -4,11 +4,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import float32, int64, uint64
+from numpy import float32, uint64
 from numpy.typing import NDArray
 
 from sser.engine.capture import Windows, capture, wrong_endpoints
-from sser.engine.compiled import SOURCES, count_ones, inlined, kernel, lowest_one
+from sser.engine.compiled import SOURCES, count_ones, inlined, kernel, lowest_one, to_int
 from sser.engine.draws import (
     CHARGE,
     SHARED_VARIATION,
@@ -112,7 +112,7 @@ def strike_sites(
     log: CaptureLog,
     _sources: int = SOURCES,
 ) -> int:
-    """Works through the batch from `start`. Returns the next entry once it has visited `work_limit` stages."""
+    """Works through the batch from `start`. Returns the next entry after `work_limit` visits."""
     waves, totals, work = scratch.waves, tally.totals[0], 0
     for entry in range(start, len(batch.sites)):
         site, count, site_tally = batch.sites[entry], batch.counts[entry], tally.sites[entry]
@@ -124,7 +124,7 @@ def strike_sites(
             len(log.site) > 0 and not _has_room(log, totals.captures, last - first, windows)
         ):
             return entry
-        signal = int64(sites.signal[site])
+        signal = to_int(sites.signal[site])
         stage = graph.stages[signal]
         odds_sum, promise = _group_vectors(stage, signal, sites, site, pool, scratch)
         site_tally.promise += promise * (last - first) / count
@@ -195,7 +195,7 @@ def _has_room(log: CaptureLog, used: int, strikes: int, windows: Windows) -> boo
 def _group_vectors(
     stage: Any, signal: int, sites: Sites, site: int, pool: Pool, scratch: Scratch
 ) -> tuple[float, float]:
-    """Sorts the pool by the site's state and by whether a path is open. Returns the sum of the odds, and the promise."""
+    """Sorts the pool by the site's state and by open paths. Returns the sum of the odds, and the promise."""
     groups = scratch.groups
     store(groups, 0, ~load(pool.is_open, signal))
     store(groups, 1, load(pool.is_open, signal))
@@ -229,7 +229,7 @@ def _draw_vector(scratch: Scratch, odds_sum: float, u: float) -> tuple[int, int,
         left -= scratch.group_odds[group]
         group += 1
     size, odds = scratch.group_sizes[group], scratch.group_odds[group]
-    word, rank = 0, min(int64(left / odds * size), size - 1)
+    word, rank = 0, min(to_int(left / odds * size), size - 1)
     while rank >= count_ones(scratch.groups[group, word]):
         rank -= count_ones(scratch.groups[group, word])
         word += 1

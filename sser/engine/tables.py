@@ -31,12 +31,12 @@ def pack_tables(stages: Sequence[StageModel], least_slew_ps: float, relative_sig
         s = stage.strike
         deviation = s.width_deviation_ps / width_per_excess_ps(s.width_ps)
         variation = [s.excess_mean - s.excess_skew, deviation, s.excess_skew, s.excess_shared]
-        return [*variation, s.excess_per_kohm, s.excess_per_miller_ff]
+        return [*variation, s.excess_per_kohm, s.excess_per_miller_ff, s.lead_slew_deviation, s.slew_skew]
 
     def strike_shapes(stage: StageModel) -> list[Table]:
         s = stage.strike
         shape = [s.delay_ps, s.width_ps, s.lead_slew_ps, s.trail_slew_ps]
-        return [*shape, s.slew_deviation, s.slew_per_kohm, s.slew_per_miller_ff]
+        return [*shape, s.slew_deviation, s.slew_per_kohm, s.slew_per_miller_ff, s.slew_mean - s.slew_skew]
 
     def edges(stage: StageModel) -> list[Table]:
         each_edge = [
@@ -59,7 +59,10 @@ def pack_tables(stages: Sequence[StageModel], least_slew_ps: float, relative_sig
         ]
 
     return Tables(
-        *(_pack(stages, lanes) for lanes in (strike_shifts, strike_shapes, edges, pulses)),
+        strike_shifts=_pack(stages, strike_shifts),
+        strike_shapes=_pack(stages, strike_shapes),
+        edges=_pack(stages, edges),
+        pulses=_pack(stages, pulses),
         load_count=len(stages[0].loads_ff) if stages else 2,
         per_least_slew=np.float32(1 / least_slew_ps),
         variance=np.float32(variance),

@@ -69,7 +69,7 @@ def prepare_target(
     mapped = map_circuit(design.circuit, library)
     if not len(mapped.endpoint_signal):
         raise InputError(
-            "the circuit has no output and no flip-flop", *[f.path for f in design.circuit.files[:1]]
+            "the circuit has no output and no flip-flop", next((f.path for f in design.circuit.files), None)
         )
     loads = find_loads(mapped)
     reaches = np.zeros(len(mapped.kind), bool)
@@ -175,11 +175,12 @@ def _notes(
         )
     if settings.sigma > library.sigma * 1.001:
         notes.append(
-            f"The tables were measured at {library.sigma:.0%} variation, and are extrapolated to {settings.sigma:.1%}."
+            f"The tables were measured at {library.sigma:.0%} variation, "
+            f"and are extrapolated to {settings.sigma:.1%}."
         )
     if settings.spatial_share:
         notes.append(
-            "For the mean rate, the spatial share of the variation is common to all gates that a pulse reaches."
+            "For the mean rate, the spatial share of the variation is common to the gates a pulse reaches."
         )
     is_split = [
         not kind.cell and len(made.cells) > 1
@@ -192,6 +193,6 @@ def _notes(
     most_ff = np.array([stage.loads_ff[-2] for stage in library.stages])[mapped.model[sites.signal]]
     if heavy := int((loads.load_ff[sites.signal].max(axis=1) > most_ff * mapped.size[sites.signal]).sum()):
         notes.append(
-            f"{heavy:,} stages drive more than the largest load in the tables, which are extrapolated for them."
+            f"{heavy:,} stages drive more than the tables' largest load; their figures are extrapolated."
         )
     return notes

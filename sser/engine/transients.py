@@ -1,5 +1,6 @@
 """The rate of transients in the logic: rounds of strikes, until it is as precise as asked."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -21,9 +22,9 @@ from sser.engine.target import Target
 
 MAX_ROUNDS = 16
 MAX_FULL_ROUNDS = 6
-# Striking a node again because it came out high biases the total by less than that node's interval.
-# Such intervals may add up to this share of the total's; past it, the whole round is drawn afresh.
-_BIAS_ALLOWANCE = 0.5
+# Nodes that are struck again hand their error to the others. Their intervals may add up to this many times
+# the precision, as a share of those others; past it, the whole round is drawn afresh.
+_HANDED_ERROR = 4.0
 
 Progress = Callable[[int, int, str], None]
 
@@ -140,14 +141,13 @@ class _Rounds:
 def _refine(target: Target, rounds: _Rounds) -> bool:
     """Whether the precision was reached."""
     precision, last_full = target.settings.precision, rounds.count(pilot_plan(target))
-    planner, doubtful, bias_fit, full_rounds = Planner(target, last_full), None, 0.0, 0
+    planner, doubtful, handed, full_rounds = Planner(target, last_full), None, 0.0, 0
     for _ in range(MAX_ROUNDS):
-        allowed_bias_fit = _BIAS_ALLOWANCE * precision * rounds.node_fit.sum(axis=1).mean()
-        if doubtful is not None and bias_fit <= allowed_bias_fit:
+        if doubtful is not None and handed <= _HANDED_ERROR * precision:
             latest = rounds.top_up(planner.top_up(doubtful))
         elif full_rounds < MAX_FULL_ROUNDS:
             last_full = latest = rounds.count(planner.full_round(last_full))
-            bias_fit, full_rounds = 0.0, full_rounds + 1
+            handed, full_rounds = 0.0, full_rounds + 1
         else:
             break
         totals, doubtful = rounds.node_fit.sum(axis=1), None
@@ -155,7 +155,9 @@ def _refine(target: Target, rounds: _Rounds) -> bool:
             doubtful = _doubtful_weak_spots(target, rounds.node_fit)
             if not len(doubtful):
                 return True
-            bias_fit += half_width(rounds.node_fit[:, doubtful]).sum()
+            others_fit = (totals - rounds.node_fit[:, doubtful].sum(axis=1)).min()
+            error_fit = half_width(rounds.node_fit[:, doubtful]).sum()
+            handed += error_fit / others_fit if others_fit > error_fit else math.inf
         planner.learn(latest)
     return False
 
@@ -174,16 +176,18 @@ def _doubtful_weak_spots(target: Target, node_fit: Floats) -> NDArray[np.intp]:
 
 
 def _with_sites_from(full: Round, part: Round) -> Round:
-    """The breakdowns keep their shares, and follow the new total."""
+    """The totals stay those of the full round, which no choice of nodes has touched.
+
+    Nodes are struck again because they came out high, so the others came out low by as much as these lose.
+    """
     is_new = part.plan.counts > 0
-    fit, sites = np.where(is_new, part.fit, full.fit), np.where(is_new, part.sites, full.sites)
-    change, upset_change = (sites[name].sum() / full.sites[name].sum() for name in ("fit", "upset_fit"))
-    return replace(
-        full,
-        fit=fit,
-        upset_fit=full.upset_fit * upset_change,
-        sites=sites,
-        alpha_fit=full.alpha_fit * change,
-        by_charge=full.by_charge * change,
-        by_endpoint=full.by_endpoint * upset_change,
-    )
+
+    def mended(old: Floats, new: Floats) -> Floats:
+        kept = np.where(is_new, 0.0, old)
+        left = old.sum(axis=-1, keepdims=True) - new.sum(axis=-1, keepdims=True)
+        return new + kept * np.maximum(left, 0.0) / kept.sum(axis=-1, keepdims=True)
+
+    fit, sites = mended(full.fit, part.fit), np.where(is_new, part.sites, full.sites)
+    sites["fit"] = fit.mean(axis=0)
+    sites["upset_fit"] = np.maximum(mended(full.sites["upset_fit"], part.sites["upset_fit"]), sites["fit"])
+    return replace(full, fit=fit, sites=sites)

@@ -23,7 +23,7 @@ EDGE = np.dtype(
         ("arc", np.int32),  # of the pulse that this edge would end
     ]
 )
-# A stage that a pulse reached. It passed the stage if the signal has pulses, and was blocked if `arc` is BLOCKED.
+# A stage that a pulse reached. It passed if the signal has pulses, and was blocked if `arc` is BLOCKED.
 VISIT = np.dtype([("signal", np.int32), ("arc", np.int32)])
 BLOCKED = -2
 

@@ -1,6 +1,7 @@
 """Writes a circuit in the format that a file's name asks for."""
 
 import gzip
+from collections.abc import Callable
 from pathlib import Path
 
 from sser.errors import InputError
@@ -9,10 +10,12 @@ from sser.formats.bench_writer import bench_text
 from sser.formats.verilog_writer import verilog_text
 from sser.netlist.circuit import Circuit
 
+_WRITERS: dict[str, Callable[[Circuit], str]] = {".bench": bench_text, ".v": verilog_text}
+
 
 def write_netlist(circuit: Circuit, path: PathLike) -> None:
     name = Path(path).name.lower()
-    writer = {".bench": bench_text, ".v": verilog_text}.get(Path(name.removesuffix(".gz")).suffix)
+    writer = _WRITERS.get(Path(name.removesuffix(".gz")).suffix)
     if writer is None:
         raise InputError("a netlist is written as .bench or .v, with or without .gz", path)
     content = writer(circuit).encode()

@@ -50,8 +50,8 @@ class CellChooser:
             return first + len(cells) - 1
         if op == Op.NOT or not (self.find(Op.NAND, 2) or self.find(Op.NOR, 2)):
             raise InputError(
-                f"the library {self._name} has no {count}-input {op.name}; to build one it needs an inverter, "
-                "and a two-input NAND or NOR"
+                f"the library {self._name} has no {count}-input {op.name}; to build one it needs "
+                "an inverter, and a two-input NAND or NOR"
             )
         if self.find(_OPPOSITE[op], count):
             return build(Op.NOT, build(_OPPOSITE[op], *terminals))

@@ -38,7 +38,7 @@ def _check_stage(stage: StageModel, loads: int, what: str) -> None:
     )
     states, arcs, slews = 1 << pins, len(stage.edges.delay_ps), len(SLEW_KNOTS)
     _require(set(stage.circuit.states) <= set(range(states)), f"{what} has a bad state")
-    expected = [
+    expected: list[tuple[tuple[int, ...], list[np.ndarray]]] = [
         ((2,), [stage.drain_area_um2]),
         ((pins, states), [stage.pin_ff, stage.miller_ff, stage.creep_ff, stage.arc_of]),
         ((states, loads, 2), [stage.excess_per_ff]),

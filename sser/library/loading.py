@@ -57,7 +57,7 @@ def _add_pins(mapped: MappedCircuit, wire_ff: Floats, rough: Loads | None) -> Lo
     weights_ff.append(np.broadcast_to(load.size * unloaded, (len(outputs), len(unloaded))))
     every_driver = np.concatenate(drivers)
     sums_ff = [np.bincount(every_driver, column, count) for column in np.concatenate(weights_ff).T]
-    pins_ff, wire_ff = np.stack(sums_ff, axis=1).reshape(count, -1, 2), wire_ff.copy()
+    pins_ff, wire_ff = np.stack(sums_ff, axis=1).reshape(count, -1, 2).astype(float), wire_ff.copy()
 
     is_ideal = (mapped.model == IDEAL) & (mapped.arity > 0)
     for signal in np.flatnonzero(is_ideal & ((wire_ff > 0) | (readers > 0)))[::-1].tolist():

@@ -189,7 +189,7 @@ def _gates_of_shared_cells(circuit: Circuit) -> list[int]:
 def _first_copies(
     circuit: Circuit, kinds: tuple[TemplateStage, ...], kind: Indices, first_signal: Indices
 ) -> Indices:
-    """Each output of a cell brought its own copy of the stages that they share. This names the one to keep."""
+    """Each output of a cell brought its own copy of the shared stages. This names the one to keep."""
     original = np.arange(len(kind), dtype=np.int32)
     seen: dict[tuple[str, str], int] = {}
     for gate in _gates_of_shared_cells(circuit):

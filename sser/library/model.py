@@ -51,9 +51,12 @@ class StrikeTables:
     excess_per_kohm: Table  # for the resistance that holds the stage's inputs
     excess_per_miller_ff: Table
     # Relative changes of the trailing slew, at the same width.
+    slew_mean: Table
     slew_deviation: Table
+    slew_skew: Table
     slew_per_kohm: Table
     slew_per_miller_ff: Table
+    lead_slew_deviation: Table  # and of the leading one
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,11 +100,11 @@ class StageModel:
     loads_ff: Table  # the load axis, from zero; the last knot is an extrapolation for very large loads
     recovery_ps: Table  # [load]
     critical_charge_fc: Table  # [state, load]
-    # [state, load, 2]: the excess that each fF adds, of creep and of what the leading edge drives beyond the trailing
+    # [state, load, 2]: the excess for each fF of creep, and of the leading edge's load beyond the trailing's
     excess_per_ff: Table
     arc_of: NDArray[np.integer]  # [pin, state]: the arc, or the nearest one where the state blocks the pin
-    # [the value that the output leaves, PARALLEL or SERIES]: (shift, reach, relative change of slew). Two free edges
-    # a gap apart move the output by shift * (1 - gap / reach)**2, with times in units of their slew.
+    # [the value that the output leaves, PARALLEL or SERIES]: (shift, reach, relative change of slew).
+    # Two free edges a gap apart move the output by shift * (1 - gap / reach)**2, in units of their slew.
     meetings: Table
     strike: StrikeTables
     edges: EdgeTables

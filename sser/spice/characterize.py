@@ -78,8 +78,8 @@ def characterize(
         cell = prepare_cell(source, card, recipe.diffusion_um)
         try:
             cells[cell.name] = _static_cell(cell, card, circuits)
-        except NotStaticLogicError as reason:
-            others[cell.name] = cell, str(reason)
+        except NotStaticLogicError as why:
+            others[cell.name] = cell, str(why)
     if not cells:
         reasons = skipped | {name: reason for name, (_, reason) in others.items()}
         listing = "; ".join(f"{name}: {reason}" for name, reason in list(reasons.items())[:5])

@@ -70,7 +70,7 @@ class CircuitBench:
     def simulate(
         self, strike: Strike, stop_ps: float, deviations: Floats | None = None, whole: bool = False
     ) -> SimulatedStrike:
-        """`deviations` is [signal, transistor, width or length]. The run is repeated for longer until all is at rest."""
+        """`deviations` is [signal, transistor, width or length]. The run goes on until all is at rest."""
         active, process = self.switchable(strike), self.mapped.library.process
         loaded = {*active, *(reader for signal in active for reader in self.readers[signal])}
         included = (
@@ -105,7 +105,7 @@ class CircuitBench:
             )
         deck = Deck(self.card, mapped.library.process)
         nodes = {signal: f"n{signal}" for signal in stages}
-        for signal in sorted({driver for signal in stages for driver in self.inputs[signal]} - stages):
+        for signal in sorted({driver for stage in stages for driver in self.inputs[stage]} - stages):
             value = int(strike.values[signal])
             nodes[signal] = rail(value)
             if signal < mapped.source_count and self._hold_kohm[signal, value]:

@@ -60,9 +60,9 @@ def measure_drive(stage: StageCircuit, card: ModelCard, process: Process) -> Dri
 
 
 def measure_pins_ff(stage: StageCircuit, drive: Drive, card: ModelCard, process: Process) -> Floats:
-    """The charge that a pin takes for each volt, by [usual or per lightness, plain or Miller or creep, pin, state].
+    """A pin's charge for each volt, by [usual or per lightness, plain or Miller or creep, pin, state].
 
-    The early part of an edge sets its time. In the late part the stage's own output moves and pushes back, and
+    The early part of an edge sets its time. In the late part the stage's own output moves and pushes back,
     the sooner the less it is loaded.
     """
     transition_ps = drive.transition_ps(1.5 * drive.full_swing_pin_ff)

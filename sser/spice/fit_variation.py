@@ -15,6 +15,7 @@ from sser.library.model import (
     FROM_GATE,
     FROM_STRIKE,
     FULLNESS_KNOTS,
+    LEADING,
     SLEW_KNOTS,
     TRAILING,
     StageModel,
@@ -37,6 +38,8 @@ class _Response:
 
     slopes: Floats  # [..., transistor, width or length], for one sigma
     curvatures: Floats
+    offset: Floats  # what the variation of the gates that it drives adds to the mean
+    cross: float  # times the products of two deviates in the square of the stage's own
 
     @property
     def deviation(self) -> Floats:
@@ -45,11 +48,16 @@ class _Response:
 
     @property
     def mean(self) -> Floats:
-        return _CLIPPED_VARIANCE * self.curvatures.sum(axis=(-2, -1))
+        return self.offset + _CLIPPED_VARIANCE * self.curvatures.sum(axis=(-2, -1))
 
     @property
     def direction(self) -> Floats:
         return self.slopes / (np.sqrt((self.slopes**2).sum(axis=(-2, -1), keepdims=True)) + 1e-12)
+
+    def skew(self, direction: Floats) -> Floats:
+        """The term in the square of the deviate along `direction`."""
+        squares = direction**2
+        return self.cross + ((self.curvatures - self.cross * squares) * squares).sum(axis=(-2, -1))
 
     def along(self, direction: Floats) -> Floats:
         return (self.slopes * direction).sum(axis=(-2, -1))
@@ -57,9 +65,10 @@ class _Response:
 
 def fit_variation(stage: StageModel, least_slew_ps: float, sigma: float, seen: Observations) -> StageModel:
     lookup = StageLookup(stage, least_slew_ps)
-    seen = seen[np.isfinite(seen.output).all(axis=1) & np.isfinite(seen.varied_output).all(axis=1)]
+    seen = seen[np.isfinite(width_ps(seen.varied_output))]
     seen = seen[
-        seen.deviations.any(axis=(1, 2)) & ((seen.pin == ROOT) | np.isfinite(width_ps(seen.varied_input)))
+        seen.deviations.any(axis=(1, 2))
+        & ((seen.pin == ROOT) | np.isfinite(width_ps(seen.varied_input + seen.output)))
     ]
     seen = replace(seen, deviations=seen.deviations[:, : len(stage.circuit.transistors)] / sigma)
     strike = {name: table.copy() for name, table in vars(stage.strike).items()}
@@ -68,16 +77,18 @@ def fit_variation(stage: StageModel, least_slew_ps: float, sigma: float, seen: O
 
     shared_direction = np.zeros(2)
     for state in stage.circuit.states:
-        excess, slew = _strike_responses(
+        excess, lead_slew, slew = _strike_responses(
             lookup, state, strike_samples(seen, stage.circuit, stage.current_ma, state)
         )
-        skew = (excess.curvatures * excess.direction**2).sum(axis=(-2, -1))
+        skew = excess.skew(excess.direction)
         linear = np.sqrt(np.maximum(excess.deviation**2 - 2 * skew**2, 0))
         together = excess.slopes.sum(axis=-2)
         strike["width_deviation_ps"][state] = linear * width_per_excess_ps(stage.strike.width_ps[state])
         strike["excess_mean"][state], strike["excess_skew"][state] = excess.mean, skew
         strike["excess_shared"][state] = np.linalg.norm(together, axis=-1)
         strike["slew_deviation"][state] = slew.along(excess.direction)
+        strike["slew_mean"][state], strike["slew_skew"][state] = slew.mean, slew.skew(excess.direction)
+        strike["lead_slew_deviation"][state] = lead_slew.along(excess.direction)
         strike_direction[state] = excess.direction[_TYPICAL_LOAD, _TYPICAL_EXCESS]
         shared_direction += together[_TYPICAL_LOAD, _TYPICAL_EXCESS]
     # Shared width and length become one deviate: the mix of them that weakens the stage against strikes.
@@ -93,7 +104,8 @@ def fit_variation(stage: StageModel, least_slew_ps: float, sigma: float, seen: O
             pulses["lead_slew_deviation"][arc, source] = lead_slew.along(width.direction)
             pulses["trail_slew_deviation"][arc, source] = trail_slew.along(width.direction)
             slew_knot = min(
-                np.searchsorted(SLEW_KNOTS * least_slew_ps, np.median(rows.input[:, 3])), len(SLEW_KNOTS) - 1
+                int(np.searchsorted(SLEW_KNOTS * least_slew_ps, np.median(rows.input[:, 3]))),
+                len(SLEW_KNOTS) - 1,
             )
             pulse_direction[arc, source] = width.direction[_TYPICAL_LOAD, slew_knot, _TYPICAL_FULLNESS]
     return replace(
@@ -105,37 +117,44 @@ def fit_variation(stage: StageModel, least_slew_ps: float, sigma: float, seen: O
     )
 
 
-def _strike_responses(lookup: StageLookup, state: int, seen: Observations) -> tuple[_Response, _Response]:
-    """Of the excess that would give the same width, and of the trailing slew at that width."""
-    stage, load_ff = lookup.stage, seen.loads_ff[:, TRAILING]
-    curves = lookup.strike(
-        state,
-        np.repeat(load_ff, len(EXCESS_KNOTS)),
-        np.zeros(1),
-        np.tile(EXCESS_KNOTS, len(seen)),
-        np.zeros(1),
-    ).reshape(len(seen), len(EXCESS_KNOTS), 4)
+def _strike_responses(lookup: StageLookup, state: int, seen: Observations) -> tuple[_Response, ...]:
+    """Of the excess that would give the same width, and of each slew at that width.
 
-    def excess_and_slew(pulses: Floats) -> tuple[Floats, Floats]:
-        pairs = list(zip(width_ps(pulses), curves, strict=True))
-        root = np.array([np.interp(width, width_ps(curve), np.sqrt(EXCESS_KNOTS)) for width, curve in pairs])
-        slew_ps = np.array([np.interp(width, width_ps(curve)[1:], curve[1:, 3]) for width, curve in pairs])
-        return root**2, np.log(pulses[:, 3] / slew_ps)
+    They are tabulated against that excess, not the nominal one: the strikes that matter are weak ones on
+    weak transistors, which may make no pulse at all in the nominal stage.
+    """
+    stage, load_ff = lookup.stage, seen.loads_ff[:, TRAILING]
+    each = (
+        np.repeat(column, len(EXCESS_KNOTS))
+        for column in (load_ff, seen.millers_ff[:, TRAILING], seen.driver_kohm)
+    )
+    loads_ff, millers_ff, drivers_kohm = each
+    curves = lookup.strike(state, loads_ff, millers_ff, np.tile(EXCESS_KNOTS, len(seen)), drivers_kohm)
+    matched = np.zeros((len(seen), 3))  # the nominal stage at the same width: root of the excess, and slews
+    for row, (width, curve) in enumerate(
+        zip(width_ps(seen.varied_output), curves.reshape(-1, len(EXCESS_KNOTS), 4), strict=True)
+    ):
+        alive = width_ps(curve) > 0
+        columns = (np.sqrt(EXCESS_KNOTS), curve[:, 2], curve[:, 3])
+        matched[row] = [np.interp(width, width_ps(curve)[alive], column[alive]) for column in columns]
+    excess = matched[:, 0] ** 2
+    widening = excess - np.log(
+        seen.charge_fc / stage.critical_fc(state, seen.loads_ff[:, LEADING], load_ff, seen.creep_ff)
+    )
+    slowing = np.log(seen.varied_output[:, 2:] / matched[:, 1:])
 
     def basis(load_ff: Floats, excess: Floats) -> Floats:
         heavy = load_ff / (load_ff + stage.loads_ff[-4])
         marginal = np.exp(-3 * excess)
         return np.stack(np.broadcast_arrays(1.0, heavy, marginal, heavy * marginal), axis=-1)
 
-    (excess, slew), (varied_excess, varied_slew) = (
-        excess_and_slew(seen.output),
-        excess_and_slew(seen.varied_output),
-    )
     trust = np.ones(len(seen))
     at_samples, at_knots = basis(load_ff, excess), basis(stage.loads_ff[:, None], EXCESS_KNOTS)
-    return (
-        _response(varied_excess - excess, trust, seen, at_samples, at_knots, curved_terms=2),
-        _response(varied_slew - slew, trust, seen, at_samples, at_knots, curved_terms=1),
+    rough = _response(widening, trust, seen, at_samples, at_knots, curved_terms=1)
+    direction = rough.direction[_TYPICAL_LOAD, _TYPICAL_EXCESS]
+    return tuple(
+        _response(change, trust, seen, at_samples, at_knots, curved_terms, direction)
+        for change, curved_terms in ((widening, 2), (slowing[:, 0], 1), (slowing[:, 1], 1))
     )
 
 
@@ -197,20 +216,29 @@ def _pulse_responses(
 
 
 def _response(
-    change: Floats, trust: Floats, seen: Observations, at_samples: Floats, at_knots: Floats, curved_terms: int
+    change: Floats,
+    trust: Floats,
+    seen: Observations,
+    at_samples: Floats,
+    at_knots: Floats,
+    curved_terms: int,
+    direction: Floats | float = 0.0,
 ) -> _Response:
     """Each deviate's slope and curvature is a sum of the basis functions."""
     deviates = seen.deviations.reshape(len(seen), 2 * seen.deviations.shape[1], 1)
     lengths = seen.deviations[..., _LENGTH, None]
+    parts = seen.deviations * direction
     blocks = [
         deviates * at_samples[:, None, :],
         deviates**2 * at_samples[:, None, :curved_terms],
         # The threshold falls ever faster with the length; this term adds to neither mean nor slope.
         lengths**3 - 3 * lengths,
         seen.load_deviation[:, None, None] * at_samples[:, None, :2],
+        (parts.sum(axis=(1, 2)) ** 2 - (parts**2).sum(axis=(1, 2)))[:, None],
     ]
     design = np.hstack([block.reshape(len(seen), math.prod(block.shape[1:])) for block in blocks])
     terms = sparse_fit(design * trust[:, None], change * trust)
+    offset = np.average(change - design @ terms, weights=trust**2)
     count, basis_size = deviates.shape[1], at_samples.shape[1]
     slopes = at_knots @ terms[: count * basis_size].reshape(count, basis_size).T
     curvatures = (
@@ -218,4 +246,4 @@ def _response(
         @ terms[count * basis_size :][: count * curved_terms].reshape(count, -1).T
     )
     shape = (*at_knots.shape[:-1], count // 2, 2)
-    return _Response(slopes.reshape(shape), curvatures.reshape(shape))
+    return _Response(slopes.reshape(shape), curvatures.reshape(shape), offset * at_knots[..., 0], terms[-1])

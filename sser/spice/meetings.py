@@ -16,6 +16,8 @@ from sser.library.stage_circuit import StageCircuit
 from sser.spice.drive import Drive
 from sser.spice.ngspice import Deck, Floats, crossings_ps, rail
 
+# Whether the output changes with the first pin, with the second, and with both.
+_KIND_BY_CHANGES: dict[tuple[bool, ...], int] = {(True, True, True): PARALLEL, (False, False, True): SERIES}
 _MOST_PAIRS = 3  # of pins, for each kind of meeting
 _SETTINGS = ((1.5, 2.5), (4.0, 2.5), (1.5, 6.0))  # the load in pins, and the input ramp in transition times
 _SKEWS = (-0.9, -0.5, -0.25, -0.1, 0.0, 0.1, 0.25, 0.5, 0.9)  # of the ramp
@@ -27,7 +29,7 @@ def measure_meetings(stage: StageCircuit, drive: Drive, card: ModelCard, process
     for (first, second), state in product(combinations(range(stage.input_count), 2), stage.states):
         corners = (state ^ 1 << first, state ^ 1 << second, state ^ 1 << first ^ 1 << second)
         changes = tuple(stage.value(corner) != stage.value(state) for corner in corners)
-        kind = {(True, True, True): PARALLEL, (False, False, True): SERIES}.get(changes)
+        kind = _KIND_BY_CHANGES.get(changes)
         if kind is not None and set(corners) <= set(stage.states):
             pairs.setdefault((stage.value(state), kind), []).append((first, second, state))
     meetings = np.zeros((2, 2, 3))

@@ -19,7 +19,7 @@ SUPPLY = "vdd"
 GROUND = "0"
 TIME_STEP_PS = 2.0
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating]
 
 
 class SimulationError(InputError):
@@ -63,7 +63,8 @@ class Deck:
             "m",
             *(nodes[end] for end in (t.drain, t.gate, t.source, t.bulk)),
             t.model,
-            f"w={t.width_um * width_factor:.7g}u l={t.length_um * length_factor:.7g}u m={t.fingers * size:.7g}",
+            f"w={t.width_um * width_factor:.7g}u l={t.length_um * length_factor:.7g}u",
+            f"m={t.fingers * size:.7g}",
             f"ad={t.drain_area_um2:.7g}p as={t.source_area_um2:.7g}p",
             f"pd={t.drain_perimeter_um:.7g}u ps={t.source_perimeter_um:.7g}u",
         )

@@ -13,7 +13,7 @@ from sser.spice.trees import LEVELS, ROOT, Records, TreeMaker
 
 ENOUGH_SAMPLES = 20
 _MIDDLE = LEVELS.index(0.5)
-# A gate responds to the part of an edge that follows the midpoint. A struck node's tail is too slow to wait for.
+# A gate responds to the part of an edge after the midpoint. A struck node's tail is too slow to wait for.
 _GATE_EDGE_LEVELS, _STRUCK_TAIL_LEVELS = 3, 2
 _LONGEST_LEAD_SHARE = 0.25  # of the width: a low pulse turns back before it has passed those levels
 
@@ -40,7 +40,7 @@ class Observations:
     deviations: Floats  # [row, transistor, width or length]
     load_deviation: Floats  # the relative change in the area of the gates driven
 
-    def __getitem__(self, rows: NDArray) -> "Observations":
+    def __getitem__(self, rows: NDArray | np.bool_) -> "Observations":
         return Observations(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def __len__(self) -> int:
@@ -55,7 +55,7 @@ class Observations:
 
 
 def strike_samples(seen: Observations, stage: StageCircuit, current_ma: Table, state: int) -> Observations:
-    """Those of the state; if they are too few, also those of the states most like it, scaled to its strength."""
+    """Those of the state; if too few, also those of the states most like it, scaled to its strength."""
     alike = [other for other in stage.states if stage.value(other) == stage.value(state)]
     alike.sort(key=lambda other: (other != state, abs(np.log(current_ma[other] / current_ma[state]))))
     groups = (seen.of_strike(other) for other in alike)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from sser.engine.lookup import StageLookup
-from sser.library.model import FROM_GATE, FROM_STRIKE, TRAILING, StageModel
+from sser.library.model import FROM_GATE, FROM_STRIKE, LEADING, TRAILING, StageModel
 from sser.spice.ngspice import Floats
 from sser.spice.observations import Observations, width_ps
 from sser.spice.trees import ROOT
@@ -19,7 +19,7 @@ _DEVIATES = ndtri((np.arange(400) + 0.5) / 400)
 def table_errors(
     stages: Sequence[StageModel], least_slew_ps: float, unseen: Observations, spreads: Sequence[Observations]
 ) -> dict[str, dict[str, float]]:
-    """For each of the four tables, over pulses wider than LEAST_WIDTH_PS: the mean relative error and the bias."""
+    """For each of the four tables, over pulses wider than LEAST_WIDTH_PS: the relative error and the bias."""
     pairs: dict[str, list[Floats]] = {
         f"{kind}_{moment}": [] for kind in ("strike", "propagation") for moment in ("mean", "deviation")
     }
@@ -56,7 +56,7 @@ def table_errors(
 
 
 def _deviations_ps(nominal: StageLookup, varied: StageLookup, copies: Observations) -> Floats:
-    """Predicted and measured. The table is for a given input, so what the input's own change explains is taken out."""
+    """Predicted and measured. The table is for a given input, so the input's own change is taken out."""
     predicted_ps = np.maximum(_predict(varied, copies[np.zeros(len(_DEVIATES), int)], _DEVIATES), 0)
     measured_ps = np.nan_to_num(width_ps(copies.varied_output))
     if copies.pin[0] != ROOT:
@@ -73,7 +73,10 @@ def _predict(lookup: StageLookup, rows: Observations, own: Floats | float) -> Fl
     state, pin = int(rows.state[0]), int(rows.pin[0])
     if pin == ROOT:
         load_ff, miller_ff = rows.loads_ff[:, TRAILING], rows.millers_ff[:, TRAILING]
-        excess = np.log(rows.charge_fc / lookup.stage.critical_fc(state, *rows.loads_ff.T, rows.creep_ff))
+        excess = np.log(
+            rows.charge_fc
+            / lookup.stage.critical_fc(state, rows.loads_ff[:, LEADING], load_ff, rows.creep_ff)
+        )
         return width_ps(lookup.strike(state, load_ff, miller_ff, excess, rows.driver_kohm, own))
     arc, source = int(lookup.stage.arc_of[pin, state]), int(rows.source[0])
     return width_ps(lookup.propagate(arc, source, rows.loads_ff, rows.millers_ff, rows.input, own)[1])
