@@ -113,7 +113,8 @@ def test_public_saif_agrees_with_the_vcd_it_was_made_from(design):
 
 
 def test_public_vcd_agrees_with_wellen(design, tmp_path):
-    pywellen = pytest.importorskip("pywellen")
+    import pywellen
+
     path, circuit = design("gcd_sky130hd", "vcd")
     (tmp_path / "a.vcd").write_bytes(decompress(path.read_bytes()))
     theirs = {v.full_name: v for v in pywellen.Waveform(str(tmp_path / "a.vcd")).all_vars()}
