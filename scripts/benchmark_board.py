@@ -1,6 +1,6 @@
 """Speed and quality of board placement, in CPU time on one core.
 
-OMP_NUM_THREADS=1 python scripts/board_benchmark.py
+OMP_NUM_THREADS=1 python scripts/benchmark_board.py
 """
 
 import time

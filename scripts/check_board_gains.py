@@ -1,6 +1,6 @@
 """What placement gains on the two example boards, against the median of random layouts.
 
-python scripts/board_gains.py [LAYOUTS]
+python scripts/check_board_gains.py [LAYOUTS]
 """
 
 import sys

@@ -1,6 +1,6 @@
 """How far libraries estimated from Liberty are from one that SPICE made, on gcd_nangate45.
 
-    python scripts/compare_liberty_estimate.py DATA FOLDER
+    python scripts/check_liberty_estimate.py DATA FOLDER
 
 The estimate is made twice: from the vendor's Liberty, and from Liberty timing measured on the very
 transistors and cards of the SPICE library. FOLDER keeps nangate45.sserlib and from_spice.lib, which take
@@ -25,7 +25,6 @@ from sser.library.estimate import estimate_library
 from sser.library.model import EXCESS_KNOTS, Cell, Library
 from sser.library.storage import default_library, read_library, write_library
 from sser.netlist.circuit import Circuit
-from sser.spice import regression
 from sser.spice.characterize import Recipe, characterize
 
 LOAD_FF = 4.0  # about two pins and their wires
@@ -76,9 +75,6 @@ def spice_references(
     library, timing = folder / "nangate45.sserlib", folder / "from_spice.lib"
     folder.mkdir(parents=True, exist_ok=True)
     if not library.exists():
-        # At this few samples, the most firmly held states get only a handful of strikes. They hardly
-        # ever flip, so a rough fit there is accepted instead of hours more of ngspice.
-        regression.MIN_SAMPLES = 2
         recipe = Recipe(
             "nangate45",
             cell_files,
