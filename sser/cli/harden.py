@@ -1,16 +1,14 @@
 """`sser harden`"""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
 from sser.cli import options, quantities, sequential_options
 from sser.errors import InputError
-from sser.files import check_writable, read_text, replacing, write_text
+from sser.files import check_writable, read_text, write_text
 
 _GOAL = ("area", "target_fit", "max_delay", "objective", "dont_touch")
-_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 @click.command()
@@ -49,7 +47,7 @@ _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 @options.seed_and_jobs
 @options.json_output
 @click.option("--csv", "csv_path", metavar="FILE", help="Write the list of changes.")
-@click.option("--plot", "plot_path", metavar="FILE", help="Draw FIT against area, as .png, .svg or .pdf.")
+@options.plot_output
 @click.option(
     "--cell-models", "models_path", metavar="FILE", help="Write Verilog models of the library's cells."
 )
@@ -72,8 +70,6 @@ def command(
     """
     inputs = [*options.input_paths(netlists, typed), *filter(None, [dont_touch_file])]
     check_writable([output, json_path, csv_path, plot_path, models_path], inputs)
-    if plot_path and Path(plot_path).suffix.lower() not in _PLOT_SUFFIXES:
-        raise InputError("a plot is written as .png, .svg or .pdf", plot_path)
     if models_path and typed["liberty"]:
         raise InputError("--cell-models is for a library with no Liberty file; tools read Liberty itself")
 
@@ -98,10 +94,10 @@ def command(
     if csv_path:
         write_csv(csv_path, hardening.changes)
     if plot_path:
+        from sser.report.figures import save_figure
         from sser.report.harden_plots import area_curve
 
-        with replacing(plot_path) as draft:
-            area_curve(hardening).savefig(draft, dpi=130)
+        save_figure(area_curve(hardening), plot_path)
     if models_path:
         from sser.harden.cell_models import cell_models_text
 

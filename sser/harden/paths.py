@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from sser.engine.compiled import SOURCES, inlined, kernel
 from sser.engine.graph import NO_ARCS, Graph
 from sser.engine.lanes import LANES, Rows
+from sser.engine.logic import trace_open_paths
 from sser.engine.merge import output_of
 from sser.engine.propagate import state_of
 from sser.engine.sites import Sites
@@ -62,6 +63,10 @@ class Paths(NamedTuple):
 
 
 def sample_paths(target: Target, pool: Pool, node_fit: Floats, random: np.random.Generator) -> Paths:
+    """Narrows `pool.is_open` to where one path alone carries a flip, which a walk can follow."""
+    pool.is_open[:] = 0
+    np.bitwise_or.at(pool.is_open, target.mapped.endpoint_signal, pool.is_clocked)
+    trace_open_paths(target.graph, pool.values, pool.is_open)
     shares = np.sqrt(node_fit[target.site_node]) * target.has_path
     wanted = np.clip(PATHS_FROM_SITE * len(shares), *_PATHS)
     counts = np.minimum(np.ceil(wanted * shares / (shares.sum() or 1.0)), _MOST_FROM_SITE).astype(np.int64)

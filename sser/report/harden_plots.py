@@ -4,15 +4,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from sser.harden.result import Hardening
-from sser.report.output import printable
+from sser.report.figures import label
 
 
 def area_curve(hardening: Hardening) -> Figure:
     curve, goal = hardening.curve, hardening.goal
     figure = Figure(figsize=(7, 4.2), layout="constrained")
-    label = "FIT of the 95th-percentile die" if goal.objective == "p95" else "FIT"
-    axes = figure.add_subplot(xlabel="Added area", ylabel=label)
-    axes.set_title(f"Hardening {printable(hardening.before.circuit['name'])}", parse_math=False)
+    rate = "FIT of the 95th-percentile die" if goal.objective == "p95" else "FIT"
+    axes = figure.add_subplot(xlabel="Added area", ylabel=rate)
+    axes.set_title(f"Hardening {label(hardening.before.circuit['name'])}")
     axes.plot(curve["added_area"], curve["fit"], color="C0", label="Forecast")
     measured = curve[curve["measured"]]
     axes.plot(measured["added_area"], measured["fit"], "o", color="C0", label="Measured", clip_on=False)
