@@ -1,6 +1,5 @@
 """`sser characterize`"""
 
-import shutil
 from pathlib import Path
 
 import click
@@ -98,7 +97,7 @@ def command(
     from sser.library.storage import read_library, write_library
     from sser.report.library import print_library
     from sser.report.progress import progress_bar
-    from sser.spice.characterize import Recipe, characterize
+    from sser.spice.characterize import Recipe, characterize, clear_work
 
     if process["strike_fall_ps"] < 1.5 * process["strike_rise_ps"]:
         raise InputError("--strike-fall must be at least 1.5 times --strike-rise")
@@ -120,4 +119,4 @@ def command(
     write_library(library, output)
     print_library(read_library(output))
     if work is None:
-        shutil.rmtree(folder)
+        clear_work(folder)

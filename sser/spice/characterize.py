@@ -3,7 +3,9 @@
 import hashlib
 import json
 import math
+import shutil
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from fnmatch import fnmatchcase
 from functools import partial
@@ -40,6 +42,7 @@ from sser.spice.table_errors import table_errors
 from sser.spice.trees import Records, TreeMaker
 
 _SAMPLING_VERSION = 1  # changes whenever the trees do, so that older batches are not resumed from
+_KEY_DIGITS = 16
 _UNSEEN_SHARE = 0.08
 _BATCHES_PER_SPREAD = 6
 
@@ -166,6 +169,14 @@ def characterize(
     )
 
 
+def clear_work(work_folder: Path) -> None:
+    """Removes the kept runs, and the folder if nothing else is in it."""
+    for folder in work_folder.glob("[0-9a-f]" * _KEY_DIGITS):
+        shutil.rmtree(folder)
+    with suppress(OSError):
+        work_folder.rmdir()
+
+
 def _chosen_cells(recipe: Recipe) -> list[Subcircuit]:
     found = read_subcircuits(recipe.cell_files)
     for pattern in recipe.cells:
@@ -218,7 +229,9 @@ def _fit(
 
 def _resume_folder(work_folder: Path, *inputs: object) -> Path:
     """Named after all that its files depend on, so that a changed recipe never reads them."""
-    folder = work_folder / hashlib.sha256(repr((_SAMPLING_VERSION, *inputs)).encode()).hexdigest()[:16]
+    folder = (
+        work_folder / hashlib.sha256(repr((_SAMPLING_VERSION, *inputs)).encode()).hexdigest()[:_KEY_DIGITS]
+    )
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
