@@ -1,17 +1,19 @@
 """`sser board analyze` and `sser board place`."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from sser.cli.options import html_output
 from sser.errors import InputError
+from sser.files import check_writable
 
 if TYPE_CHECKING:
     from sser.board.analysis import BoardAnalysis
     from sser.board.placement import Placement
 
+_FILES = ("json_path", "csv_path", "html_path")
 _METHOD_OF = {"cooling": "grid", "chain": "grid", "rounds": "free", "candidates": "free"}
 
 
@@ -37,6 +39,7 @@ def _shared_options(function: Callable[..., int]) -> Callable[..., int]:
         ),
         click.option("--json", "json_path", metavar="FILE", help="Write the result; - is standard output."),
         click.option("--csv", "csv_path", metavar="FILE", help="Write the table of parts."),
+        html_output,
         click.option("--plots", metavar="FOLDER", help="Draw the pictures there, as PNG."),
     )
     for option in reversed(options):
@@ -60,7 +63,7 @@ def analyze_command(project: str, positions: str | None, solver: Any, **outputs:
     from sser.board.project import load_project
 
     board = load_project(project, positions).board
-    _check_outputs([outputs["json_path"], outputs["csv_path"]], [file.path for file in board.inputs])
+    check_writable([outputs[name] for name in _FILES], [file.path for file in board.inputs])
     return _report(analyze(board, solver), **outputs)
 
 
@@ -110,7 +113,7 @@ def place_command(
     from sser.report.output import console
     from sser.units import parse_quantity
 
-    outputs = {name: options.pop(name) for name in ("weakest", "json_path", "csv_path", "plots")}
+    outputs = {name: options.pop(name) for name in ("weakest", "plots", *_FILES)}
     given = {name: value for name, value in options.items() if value is not None}
     if max_move is not None:
         given["max_move_mm"] = parse_quantity(max_move, LENGTH_MM, "--max-move")
@@ -120,9 +123,7 @@ def place_command(
         raise InputError(f"--{name} is for --method {_METHOD_OF[name]}, and the method here is {method}")
     if output:
         check_output_name(output)
-    _check_outputs(
-        [output, outputs["json_path"], outputs["csv_path"]], [file.path for file in loaded.board.inputs]
-    )
+    check_writable([output, *(outputs[name] for name in _FILES)], [file.path for file in loaded.board.inputs])
     terminal = console(stderr=True)
     with Progress(console=terminal, transient=True, disable=not terminal.is_terminal) as bar:
         task = bar.add_task("Placing", total=None)
@@ -139,26 +140,12 @@ def place_command(
     return status
 
 
-def _check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
-    """Before the work, so that none is lost."""
-    if outputs.count("-") > 1:
-        raise InputError("only one output can go to standard output")
-    taken = {Path(path).resolve() for path in inputs}
-    for path in (Path(name) for name in outputs if name and name != "-"):
-        if path.resolve() in taken:
-            raise InputError(
-                "this file is already an input or output of the command; choose another name", path
-            )
-        if not path.parent.is_dir():
-            raise InputError("cannot write the file: its folder does not exist", path)
-        taken.add(path.resolve())
-
-
 def _report(
     result: "BoardAnalysis | Placement",
     weakest: int,
     json_path: str | None,
     csv_path: str | None,
+    html_path: str | None,
     plots: str | None,
 ) -> int:
     from sser.board.placement import Placement
@@ -171,6 +158,11 @@ def _report(
         write_json(json_path, result.to_dict())
     if csv_path:
         write_csv(csv_path, result.parts)
+    if html_path:
+        from sser.report.html.board import board_page
+        from sser.report.html.render import write_page
+
+        write_page(html_path, board_page(result))
     if plots:
         from sser.report.board_plots import figures_of, save_figures
 

@@ -36,6 +36,7 @@ from sser.files import check_writable
 @options.seed_and_jobs
 @options.plot_output
 @options.json_output
+@options.html_output
 @options.csv_output
 def command(
     netlists: tuple[str, ...],
@@ -45,6 +46,7 @@ def command(
     plot_path: str | None,
     json_path: str | None,
     csv_path: str | None,
+    html_path: str | None,
     **typed: Any,
 ) -> int:
     """Monte Carlo against quasi-Monte Carlo: the rate by each, and what each costs for the same interval.
@@ -56,7 +58,7 @@ def command(
       sser compare c432.bench c880.bench --plot convergence.png
       sser compare c432.bench --preset paper --sweep-dimensions --sweep-variation
     """
-    check_writable([json_path, csv_path, plot_path], options.input_paths(netlists, typed))
+    check_writable([json_path, csv_path, html_path, plot_path], options.input_paths(netlists, typed))
 
     from sser.engine.analysis import split_options
     from sser.engine.compare import DEFAULT_PRECISION, DEFAULT_REPLICATES, compare_sampling
@@ -84,6 +86,11 @@ def command(
         from sser.report.figures import save_figure
 
         save_figure(overview(comparison), plot_path)
+    if html_path:
+        from sser.report.html.compare import comparison_page
+        from sser.report.html.render import write_page
+
+        write_page(html_path, comparison_page(comparison))
     if STANDARD_OUTPUT in (json_path, csv_path):
         for warning in comparison.warnings:
             warn(warning)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from sser.cli.options import announcing_compile
+from sser.cli.options import announcing_compile, html_output
 from sser.files import check_writable
 
 if TYPE_CHECKING:
@@ -19,11 +19,18 @@ if TYPE_CHECKING:
 @click.option("--xlsx", "xlsx_path", metavar="FILE", help="Write a workbook with live formulas.")
 @click.option("--json", "json_path", metavar="FILE", help="Write the result as JSON; - is standard output.")
 @click.option("--csv", "csv_path", metavar="FILE", help="Write the worksheet as CSV; - is standard output.")
+@html_output
 @click.option(
     "--rows", type=click.IntRange(0), default=5, show_default=True, help="How many costly rows to list."
 )
 def command(
-    project: str, check: bool, xlsx_path: str | None, json_path: str | None, csv_path: str | None, rows: int
+    project: str,
+    check: bool,
+    xlsx_path: str | None,
+    json_path: str | None,
+    csv_path: str | None,
+    html_path: str | None,
+    rows: int,
 ) -> int:
     """The ISO 26262 FMEDA of a project: SPFM, LFM and PMHF for each safety goal, and a verdict.
 
@@ -42,7 +49,7 @@ def command(
     if xlsx_path is not None and not xlsx_path.lower().endswith(".xlsx"):
         raise click.UsageError("--xlsx needs a file name that ends in .xlsx")
     loaded = load_project(project)
-    check_writable((xlsx_path, json_path, csv_path), loaded.files)
+    check_writable((xlsx_path, json_path, csv_path, html_path), loaded.files)
     with showing_progress(loaded) as update:
         result = analyze_project(loaded, update)
     if xlsx_path:
@@ -53,6 +60,11 @@ def command(
         output.write_json(json_path, result.to_dict())
     if csv_path:
         output.write_csv(csv_path, result.worksheet)
+    if html_path:
+        from sser.report.html.fmeda import fmeda_page
+        from sser.report.html.render import write_page
+
+        write_page(html_path, fmeda_page(result, rows))
     if output.STANDARD_OUTPUT not in (json_path, csv_path):
         print_fmeda(output.console(), result, rows)
     for warning in (*result.warnings, *result.doubts):

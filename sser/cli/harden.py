@@ -46,6 +46,7 @@ _GOAL = ("area", "target_fit", "max_delay", "objective", "dont_touch")
 @options.precision
 @options.seed_and_jobs
 @options.json_output
+@options.html_output
 @click.option("--csv", "csv_path", metavar="FILE", help="Write the list of changes.")
 @options.plot_output
 @click.option(
@@ -56,6 +57,7 @@ def command(
     output: str,
     json_path: str | None,
     csv_path: str | None,
+    html_path: str | None,
     plot_path: str | None,
     models_path: str | None,
     dont_touch_file: str | None,
@@ -69,7 +71,7 @@ def command(
       sser harden cpu.v --liberty cells.lib --sdc cpu.sdc --target-fit 0.01 --dont-touch 'sync_*' -o hard.v
     """
     inputs = [*options.input_paths(netlists, typed), *filter(None, [dont_touch_file])]
-    check_writable([output, json_path, csv_path, plot_path, models_path], inputs)
+    check_writable([output, json_path, csv_path, html_path, plot_path, models_path], inputs)
     if models_path and typed["liberty"]:
         raise InputError("--cell-models is for a library with no Liberty file; tools read Liberty itself")
 
@@ -102,6 +104,11 @@ def command(
         from sser.harden.cell_models import cell_models_text
 
         write_text(models_path, cell_models_text(given.get("library")))
+    if html_path:
+        from sser.report.html.harden import hardening_page
+        from sser.report.html.render import write_page
+
+        write_page(html_path, hardening_page(hardening))
     if STANDARD_OUTPUT in (json_path, csv_path):
         for warning in (*hardening.warnings, *([] if hardening.target_met else [verdict(hardening)])):
             warn(warning)

@@ -184,6 +184,17 @@ plot_output = click.option(
 )
 
 
+def _page(context: click.Context, option: click.Parameter, path: str | None) -> str | None:
+    if path is not None and not path.lower().endswith((".html", ".htm")):
+        raise click.BadParameter("the name must end in .html")
+    return path
+
+
+html_output = click.option(
+    "--html", "html_path", metavar="FILE", callback=_page, help="Write a report, as one HTML file."
+)
+
+
 def given(options: dict[str, Any]) -> dict[str, Any]:
     """Only what the user typed, so that the defaults stand in one place."""
     return {name: value for name, value in options.items() if value is not None and value != ()}

@@ -32,6 +32,7 @@ from sser.files import check_writable
 @sequential_options.workload
 @options.seed_and_jobs
 @options.json_output
+@options.html_output
 @options.csv_output
 @options.plot_output
 def command(
@@ -41,6 +42,7 @@ def command(
     tolerance: float | None,
     json_path: str | None,
     csv_path: str | None,
+    html_path: str | None,
     plot_path: str | None,
     **typed: Any,
 ) -> int:
@@ -50,7 +52,9 @@ def command(
     Example:
       sser validate c17.bench --model 45nm.pm --plot c17.png
     """
-    check_writable([json_path, csv_path, plot_path], [*options.input_paths(netlists, typed), *cards])
+    check_writable(
+        [json_path, csv_path, html_path, plot_path], [*options.input_paths(netlists, typed), *cards]
+    )
 
     from sser.engine.analysis import split_options
     from sser.formats.spice import read_model_card
@@ -70,6 +74,11 @@ def command(
         from sser.report.figures import save_figure
 
         save_figure(figure(validation), plot_path)
+    if html_path:
+        from sser.report.html.render import write_page
+        from sser.report.html.validate import validation_page
+
+        write_page(html_path, validation_page(validation, tolerance))
     if STANDARD_OUTPUT in (json_path, csv_path):
         for warning in validation.warnings:
             warn(warning)

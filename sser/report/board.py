@@ -9,14 +9,23 @@ from sser.board.analysis import BoardAnalysis
 from sser.board.placement import Placement
 from sser.report.output import styled, table
 
+PART_HEADERS = {
+    "junction_c": "Tj °C",
+    "fit": "FIT",
+    "lead_stress_mpa": "Lead MPa",
+    "joint_stress_mpa": "Joint MPa",
+    "fatigue_life_h": "Life h",
+    "steinberg_ratio": "Steinberg",
+}
 
-def _number(value: float, unit: str = "") -> str:
+
+def number(value: float, unit: str = "") -> str:
     if not math.isfinite(value):
         return "-"
     return (f"{value:,.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}") + (f" {unit}" if unit else "")
 
 
-def _probability(log10: float) -> str:
+def probability(log10: float) -> str:
     """Far below what a float can hold, the exponent says all."""
     if not math.isfinite(log10):
         return "-"
@@ -27,19 +36,19 @@ def _survival(summary: dict[str, float], cause: str) -> str:
     survival = summary[f"survival{cause}"]
     if math.isnan(survival):
         return "-"
-    return f"{survival:.6g}" if survival < 0.9999 else f"1 - {_probability(summary[f'log10_failure{cause}'])}"
+    return f"{survival:.6g}" if survival < 0.9999 else f"1 - {probability(summary[f'log10_failure{cause}'])}"
 
 
-_FIGURES: dict[str, Callable[[dict[str, float]], str]] = {
-    "Failure rate": lambda s: _number(s["fit"] or math.nan, "FIT"),
-    "MTTF": lambda s: _number(s["mttf_h"], "h"),
-    "Transient rate of the chips": lambda s: _number(s["transient_fit"], "FIT"),
+FIGURES: dict[str, Callable[[dict[str, float]], str]] = {
+    "Failure rate": lambda s: number(s["fit"] or math.nan, "FIT"),
+    "MTTF": lambda s: number(s["mttf_h"], "h"),
+    "Transient rate of the chips": lambda s: number(s["transient_fit"], "FIT"),
     "Mean junction": lambda s: f"{s['mean_junction_c']:.2f} °C",
     "Hottest junction": lambda s: f"{s['max_junction_c']:.2f} °C",
-    "First mode": lambda s: _number(s["first_mode_hz"], "Hz"),
-    "Greatest lead stress": lambda s: _number(s["max_lead_stress_mpa"], "MPa"),
-    "Greatest joint stress": lambda s: _number(s["max_joint_stress_mpa"], "MPa"),
-    "Shortest fatigue life, at this duty": lambda s: _number(s["fatigue_life_h"], "h"),
+    "First mode": lambda s: number(s["first_mode_hz"], "Hz"),
+    "Greatest lead stress": lambda s: number(s["max_lead_stress_mpa"], "MPa"),
+    "Greatest joint stress": lambda s: number(s["max_joint_stress_mpa"], "MPa"),
+    "Shortest fatigue life, at this duty": lambda s: number(s["fatigue_life_h"], "h"),
     "Survival at a constant rate": lambda s: f"{s['survival_constant_rate']:.6g}" if s["fit"] else "-",
     "Survival of fatigue (DM)": lambda s: _survival(s, "_fatigue"),
     "Survival of ageing (DN)": lambda s: _survival(s, "_ageing"),
@@ -56,7 +65,7 @@ def print_analysis(out: Console, analysis: BoardAnalysis, weakest: int) -> None:
     out.print(f"\nHeat in: {heat.heat_in_w:.4g} W. Out: {paths or 'none'}.")
     out.print(f"Mesh: {columns} × {rows} cells, good to about {max(analysis.mesh_error_k, 0.01):.2f} K.")
     if len(analysis.modes):
-        out.print(f"Modes: {', '.join(_number(hz) for hz in analysis.modes['frequency_hz'])} Hz.")
+        out.print(f"Modes: {', '.join(number(hz) for hz in analysis.modes['frequency_hz'])} Hz.")
     _print_details(out, analysis, weakest)
 
 
@@ -83,18 +92,20 @@ def print_placement(out: Console, placement: Placement, weakest: int) -> None:
     _print_details(out, placement.after, weakest)
 
 
-def _print_heading(out: Console, analysis: BoardAnalysis) -> None:
+def sizes(analysis: BoardAnalysis) -> str:
     board = analysis.board
     size = f"{board.length_mm:g} × {board.width_mm:g} × {board.thickness_mm:g} mm"
-    out.print(
-        styled(f"{board.name}: {size}, {len(board.parts)} parts, {_number(board.mission_h, 'h')}", "bold")
-    )
+    return f"{size}, {len(board.parts)} parts, {number(board.mission_h, 'h')}"
+
+
+def _print_heading(out: Console, analysis: BoardAnalysis) -> None:
+    out.print(styled(f"{analysis.board.name}: {sizes(analysis)}", "bold"))
 
 
 def _print_figures(out: Console, analyses: dict[str, BoardAnalysis]) -> None:
     figures, summaries = table("", *analyses), [analysis.summary() for analysis in analyses.values()]
     figures.show_header = len(analyses) > 1
-    for label, show in _FIGURES.items():
+    for label, show in FIGURES.items():
         if set(cells := [show(summary) for summary in summaries]) != {"-"}:
             figures.add_row(label, *cells)
     out.print("", figures)
@@ -102,31 +113,23 @@ def _print_figures(out: Console, analyses: dict[str, BoardAnalysis]) -> None:
 
 def _print_details(out: Console, analysis: BoardAnalysis, weakest: int) -> None:
     parts = analysis.parts
-    headers = {
-        "junction_c": "Tj °C",
-        "fit": "FIT",
-        "lead_stress_mpa": "Lead MPa",
-        "joint_stress_mpa": "Joint MPa",
-        "fatigue_life_h": "Life h",
-        "steinberg_ratio": "Steinberg",
-    }
-    shown = [column for column in headers if parts[column].notna().any()]
+    shown = [column for column in PART_HEADERS if parts[column].notna().any()]
     ranking = table(
         "Part",
-        *(headers[column] for column in shown),
+        *(PART_HEADERS[column] for column in shown),
         "Failure",
         title="Weakest parts, by their probability of failure (DM × DN)",
     )
     for _, part in (
         parts.sort_values(["log10_failure", "junction_c"], ascending=False).head(weakest).iterrows()
     ):
-        ranking.add_row(part["ref"], *(_number(part[c]) for c in shown), _probability(part["log10_failure"]))
+        ranking.add_row(part["ref"], *(number(part[c]) for c in shown), probability(part["log10_failure"]))
     if weakest:
         out.print("", ranking)
     for chip in analysis.chips:
         out.print(
-            f"\n{chip.ref} ({chip.name}) at {chip.junction_c:.1f} °C: {_number(chip.permanent_fit, 'FIT')} "
-            f"permanent, {_number(chip.transient_fit, 'FIT')} transient."
+            f"\n{chip.ref} ({chip.name}) at {chip.junction_c:.1f} °C: {number(chip.permanent_fit, 'FIT')} "
+            f"permanent, {number(chip.transient_fit, 'FIT')} transient."
         )
         for goal in chip.fmeda.goals if chip.fmeda else ():
             spfm, lfm = (
@@ -134,7 +137,7 @@ def _print_details(out: Console, analysis: BoardAnalysis, weakest: int) -> None:
             )
             out.print(
                 f"  {goal.id}, ASIL {goal.asil}: SPFM {spfm}, LFM {lfm}, "
-                f"PMHF {_number(goal.total.pmhf_fit, 'FIT')} in all: {'met' if goal.passed else 'MISSED'}"
+                f"PMHF {number(goal.total.pmhf_fit, 'FIT')} in all: {'met' if goal.passed else 'MISSED'}"
             )
     out.print("", styled("Assumptions", "bold"), sep="\n")
     for text in analysis.assumptions:

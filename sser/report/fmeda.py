@@ -22,7 +22,7 @@ def print_fmeda(console: Console, result: FmedaResult, ranked_rows: int) -> None
     print_analyses(console, result)
     print_assumptions(console, result.assumptions)
     for goal in result.goals:
-        _print_goal(console, result, goal, ranked_rows)
+        print_goal(console, result, goal, ranked_rows)
     console.print()
     for goal in result.goals:
         colour = "red" if not goal.passed else "yellow" if goal.doubts else "green"
@@ -66,7 +66,7 @@ def print_analyses(console: Console, result: FmedaResult) -> None:
         console.print(f"{address}: {measured.source}{state}", style="red" if state else "dim")
 
 
-def _print_goal(console: Console, result: FmedaResult, goal: GoalResult, ranked_rows: int) -> None:
+def print_goal(console: Console, result: FmedaResult, goal: GoalResult, ranked_rows: int) -> None:
     stated = goal.goal
     console.print(
         f"\n{goal.id} (ASIL {goal.asil}){': ' * bool(stated.description)}{stated.description}", style="bold"

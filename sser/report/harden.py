@@ -33,7 +33,7 @@ _LISTED_CHANGES = 8
 
 
 def print_hardening(hardening: Hardening) -> None:
-    out, conditions = console(), hardening.after.conditions
+    out = console()
     out.print(f"{hardening.before.circuit['name']}: written to {hardening.output}\n")
     out.print(headline(hardening), style="bold")
     if hardening.goal.target_fit is not None:
@@ -46,13 +46,17 @@ def print_hardening(hardening: Hardening) -> None:
             shown.add_row(*row)
         out.print("", shown, sep="\n")
     out.print()
-    lines = {
+    print_footer(out, footer_lines(hardening), list(hardening.warnings))
+
+
+def footer_lines(hardening: Hardening) -> dict[str, str]:
+    conditions = hardening.after.conditions
+    return {
         "Stopped": f"{stop_reason(hardening)}; the delay may reach {format_time(hardening.delay_limit_ps)}",
         **condition_lines(conditions),
         "Check": f"a fresh analysis of the written file, seed {conditions['seed']}; "
         f"{hardening.seconds:.1f} s in all",
     }
-    print_footer(out, lines, list(hardening.warnings))
 
 
 def headline(hardening: Hardening) -> str:

@@ -24,11 +24,8 @@ _CHARGE_ROWS = 4
 
 
 def print_run(result: Result) -> None:
-    out, circuit = console(), result.circuit
-    sizes = ", ".join(
-        f"{circuit[key]:,} {key.replace('_', '-')}" for key in ("gates", "flip_flops", "inputs", "outputs")
-    )
-    out.print(f"{circuit['name']}: {sizes}\n")
+    out = console()
+    out.print(f"{result.circuit['name']}: {sizes(result)}\n")
     out.print(headline(result), style="bold")
     if result.flip_flops:
         out.print(faults.sources_line(result))
@@ -49,17 +46,26 @@ def print_run(result: Result) -> None:
     if result.fit > 0:
         out.print("", _weakest(result), sep="\n")
     out.print()
+    print_footer(out, footer_lines(result), notes(result))
+
+
+def sizes(result: Result) -> str:
+    keys = ("gates", "flip_flops", "inputs", "outputs")
+    return ", ".join(f"{result.circuit[key]:,} {key.replace('_', '-')}" for key in keys)
+
+
+def footer_lines(result: Result) -> dict[str, str]:
     method = {"qmc": "scrambled Sobol", "mc": "plain Monte Carlo"}[result.conditions["method"]]
     effort = (
         f"{result.strikes:,} strikes in {result.seconds:.2f} s, {method}, seed {result.conditions['seed']}"
     )
     if result.conditions["engine"] == "vectorless":
         effort += ", vectorless"
-    print_footer(
-        out,
-        condition_lines(result.conditions) | {"Sampling": effort},
-        [*result.warnings, *_unseen(result.nodes)],
-    )
+    return condition_lines(result.conditions) | {"Sampling": effort}
+
+
+def notes(result: Result) -> list[str]:
+    return [*result.warnings, *_unseen(result.nodes)]
 
 
 def headline(result: Result) -> str:

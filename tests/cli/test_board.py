@@ -229,7 +229,7 @@ def test_a_part_missing_from_the_position_file_is_refused(cli):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (("-o", "p.toml"), "already an input"),
+        (("-o", "p.toml"), "also an input"),
         (("-o", "nowhere/x.csv"), "folder does not exist"),
         (("-o", "x.xlsx"), "written as text"),
         (("--chain", 5), "--chain is for --method grid"),
