@@ -152,7 +152,12 @@ def _air_g_per_cm2(altitude_m: float) -> float:
 
 
 def _checked_levels(charges_fc: tuple[float, ...]) -> tuple[float, ...]:
-    levels = tuple(sorted(map(float, charges_fc)))
+    try:
+        if isinstance(charges_fc, str | bytes):  # which would be read digit by digit
+            raise TypeError
+        levels = tuple(sorted(map(float, charges_fc)))
+    except (TypeError, ValueError):
+        raise InputError(f"charges_fc must be a list of numbers, not {charges_fc!r}") from None
     if not 1 <= len(levels) <= MAX_CHARGE_LEVELS or not all(0 < level <= 2000 for level in levels):
         raise InputError(f"give 1 to {MAX_CHARGE_LEVELS} charges, each above 0 and up to 2000 fC")
     if any(low == high for low, high in pairwise(levels)):

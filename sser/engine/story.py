@@ -171,7 +171,8 @@ def _parse_vector(target: Target, text: str, notes: list[str]) -> NDArray[np.boo
         name, _, value = (part.strip() for part in pair.rpartition("="))
         if nets.get(name, count) >= count or value not in ("0", "1"):
             raise InputError(f"--vector: {pair.strip()!r} is not an input or a flip-flop, set to 0 or 1")
-        given[nets[name]] = value == "1"
+        if given.setdefault(nets[name], value == "1") != (value == "1"):
+            raise InputError(f"--vector: {name!r} is given twice, as 0 and as 1")
     if len(given) < count:
         notes.append(
             f"Inputs and flip-flops that the vector does not name are 0: {count - len(given):,} of them."

@@ -101,6 +101,7 @@ def read_model_card(paths: Sequence[PathLike]) -> ModelCard:
     """The MOSFET models of the files, and of those that they `.include`."""
     lines: list[str] = []
     is_p_type: dict[str, bool] = {}
+    defined: dict[str, tuple[str, dict[str, str]]] = {}
     files: dict[str, InputFile] = {}
     for statement in _statements(paths, files):
         if statement.keyword == ".lib":
@@ -117,6 +118,8 @@ def read_model_card(paths: Sequence[PathLike]) -> ModelCard:
         for word in (name, *statement.named):
             if not _PLAIN_NAME.fullmatch(word):
                 raise statement.error(f"{word!r} is not a valid name in a model")
+        if defined.setdefault(name, (kind, statement.named)) != (kind, statement.named):
+            raise statement.error(f"model {name} is defined twice: give the files of one corner")
         lines.append(f".model {name} {kind}")
         for key, value in statement.named.items():
             is_version = key == "version" and re.fullmatch(r"[0-9.]+", value)
@@ -146,7 +149,7 @@ def read_subcircuits(paths: Sequence[PathLike]) -> dict[str, Subcircuit]:
             body = None
         elif statement.keyword in (".option", ".options") and "scale" in statement.named:
             scale = statement.number(statement.named["scale"])
-        elif body is not None and not statement.keyword.startswith("."):
+        elif body is not None and (statement.keyword[0] != "." or statement.keyword.startswith(".if")):
             body.append(statement)
     if body is not None:
         raise body[0].error("this `.subckt` has no `.ends`; is the file cut off?")
@@ -174,6 +177,8 @@ def _flatten(
                 return replace(cell, unsupported=f"it has over {MAX_TRANSISTORS_IN_CELL} transistors")
             kind, words = element.keyword[0], element.positional
             count = {"m": 4, "c": 2, "x": len(words) - 1}.get(kind)
+            if kind == ".":
+                return replace(cell, unsupported="its elements depend on an `.if`")
             if count is None:
                 return replace(cell, unsupported=f"{element.words[0]} is not a transistor or a capacitor")
             if len(words) <= max(count, 0):

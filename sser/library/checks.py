@@ -23,6 +23,7 @@ def check_library(library: Library) -> None:
     _require(
         min(positive) > 0 and process.strike_fall_ps > process.strike_rise_ps, "a condition is out of range"
     )
+    _require(min(process.window_ps, process.wire_load_ff) >= 0, "a condition is out of range")
     _require(bool(library.stages), "it has no stages")
     for index, stage in enumerate(library.stages):
         _check_stage(stage, len(library.stages[0].loads_ff), f"stage {index}")
@@ -62,8 +63,8 @@ def _check_stage(stage: StageModel, loads: int, what: str) -> None:
     )
     _require(loads >= 2 and (np.diff(stage.loads_ff) > 0).all(), f"the loads of {what} do not rise")
     _require(
-        min(stage.critical_charge_fc.min(), stage.recovery_ps.min()) > 0,
-        f"{what} has a charge or time of zero",
+        min(stage.critical_charge_fc.min(), stage.recovery_ps.min(), stage.drain_area_um2.min()) > 0,
+        f"{what} has a charge, time or area of zero or less",
     )
 
 

@@ -96,7 +96,7 @@ def read_library(path: PathLike) -> Library:
         raise InputError(
             "not a library from `sser characterize`, or cut off (for Liberty, use --liberty)", path
         ) from None
-    except (ValueError, LookupError, TypeError, AttributeError) as error:
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError) as error:
         raise InputError(f"the library is damaged: {error}", path) from None
     return replace(library, files=(fingerprint(path),))
 
