@@ -84,7 +84,12 @@ def _die(rates: BaseRates) -> Iterator[Table | str]:
         transistor_fit = sum(each.transistor_fit for each in die.technologies)
         working = f"({transistor_fit:.5g} + {die.lambda2:.5g}) × {die.temperature_factor:.5g}"
         yield f"Die = (Σ λ1·N·a + λ2) × mean F = {working} = {rate(die.fit)} FIT"
-    variants = table("Rule", "Calendar hours", "Operating hours", title="The die under each choice (FIT)")
+    variants = table(
+        "Rule",
+        "Calendar hours",
+        "Operating hours",
+        title="The die under each choice (FIT); > marks the one in use",
+    )
     for row in rates.die_variants.to_dict("records"):
         name = row["mixed_technologies"]
         if name == rule or len(die.technologies) > 1:

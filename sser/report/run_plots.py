@@ -74,8 +74,8 @@ def fit_by_tile(die_um: tuple[float, float, float, float], xy_um: Floats, fit: F
 
 
 def die_map(grid: Floats, x_um: Floats, y_um: Floats) -> Figure:
-    height = np.clip(4.6 * np.ptp(y_um) / np.ptp(x_um), 1.5, 6)
-    figure = Figure(figsize=(6.6, height + 0.6), layout="compressed")
+    height = np.clip(3.6 * np.ptp(y_um) / np.ptp(x_um), 1.5, 5)
+    figure = Figure(figsize=(_INCHES[0], height + 0.6), layout="compressed")
     axes = figure.add_subplot(xlabel="x, µm", ylabel="y, µm")
     axes.spines[:].set_visible(True)
     image = axes.imshow(

@@ -5,7 +5,7 @@ from sser.board.placement import Placement
 from sser.report import board as words
 from sser.report.board_plots import figures_of
 from sser.report.html.listing import Form, listing
-from sser.report.html.page import Bullets, Page, Section, SideBySide, Text, Tile
+from sser.report.html.page import Bullets, Page, Section, Text, Tile, first_of
 from sser.report.html.pictures import picture, report_style
 from sser.report.html.transcript import first_part, transcript
 
@@ -44,14 +44,16 @@ def board_page(result: BoardAnalysis | Placement) -> Page:
     else:
         analysis, before, printed = result, None, transcript(words.print_analysis, result, 0)
     figures = figures_of(result)
-    pictures = {name: picture(title, figures[name]) for name, title in _PICTURES.items() if name in figures}
-    layouts = [pictures.pop("placement")] if before else []
+    if before:
+        del figures["heat"]  # the new layout's is in "placement"
+    pictures = [picture(title, figures[name]) for name, title in _PICTURES.items() if name in figures]
     parts = result.parts.sort_values(["log10_failure", "junction_c"], ascending=False)
     return Page(
         kind="Board placement" if before else "Board reliability",
         subject=analysis.board.name,
         summary=words.sizes(analysis),
         headlines=[Text(f"Missed: {text}", "bad") for text in analysis.missed],
+        cautions=first_of(analysis.warnings),
         tiles=[
             Tile(label, figure, f"before: {words.FIGURES[label](before.summary())}" if before else "")
             for label in _TILES
@@ -59,7 +61,7 @@ def board_page(result: BoardAnalysis | Placement) -> Page:
         ],
         sections=[
             Section("Results", first_part(printed)),
-            Section("Pictures", [*layouts, SideBySide(list(pictures.values()))]),
+            Section("Pictures", pictures),
             Section(
                 "Parts",
                 [

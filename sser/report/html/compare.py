@@ -19,7 +19,10 @@ _MOST_NAMES = 4
 def comparison_page(comparison: Comparison) -> Page:
     circuits = comparison.circuits
     names = circuits["circuit"].tolist()
-    pictures = [picture(title, figure) for title, figure in figures(comparison).items()]
+    pictures = []
+    for title, figure in figures(comparison).items():
+        figure.suptitle("")  # the caption says it
+        pictures.append(picture(title, figure))
     return Page(
         kind="Monte Carlo against quasi-Monte Carlo",
         subject=", ".join(names) if len(names) <= _MOST_NAMES else f"{len(names)} circuits",

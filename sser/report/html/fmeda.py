@@ -7,11 +7,12 @@ import pandas as pd
 from sser.fmeda.analysis import FmedaResult, GoalResult
 from sser.fmeda.metrics import Targets
 from sser.fmeda.review import format_ms
+from sser.fmeda.schema import Mechanism, ModeCoverage
 from sser.report import fmeda_words as words
 from sser.report.bfr import print_base_rates
 from sser.report.fmeda import print_analyses, print_goal
 from sser.report.html.listing import Form, listing
-from sser.report.html.page import Block, Bullets, Facts, Heading, Page, Section, Text, Tile, Tone
+from sser.report.html.page import Block, Bullets, Page, Row, Section, Table, Text, Tile, Tone, first_of
 from sser.report.html.transcript import first_part, transcript
 
 LIMITS = (
@@ -42,7 +43,7 @@ def fmeda_page(result: FmedaResult, ranked_rows: int) -> Page:
         kind="FMEDA to ISO 26262",
         subject=result.name,
         headlines=[Text(f"{goal.id}: {words.verdict(goal)}", _tone(goal)) for goal in result.goals],
-        cautions=result.doubts,
+        cautions=[*result.doubts, *first_of(result.warnings)],
         tiles=[
             Tile("Permanent base rate", f"{words.rate(rates.permanent_fit)} FIT", basis),
             Tile(
@@ -72,25 +73,29 @@ def _tone(goal: GoalResult) -> Tone:
 
 
 def _mechanisms(result: FmedaResult) -> Iterator[Block]:
+    rows = []
     for entry in result.base_rates.design.project.mechanisms:
-        mechanism = entry.item
-        claims = {"": mechanism.coverage, " of latent faults": mechanism.latent_coverage}
-        reaction = mechanism.reaction_time
-        acts = [
-            mechanism.location,
-            mechanism.timing,
-            reaction is not None and f"within {format_ms(reaction)}",
-        ]
-        lines = {
-            "Description": mechanism.description,
-            "Acts": ", ".join(str(each) for each in acts if each),
-            "Claims": ", ".join(
-                f"{words.percent(share)}{what}" for what, share in claims.items() if share is not None
-            ),
-            "Rationale": mechanism.rationale,
-        }
-        yield Heading(f"{mechanism.id}: {mechanism.name}" if mechanism.name else mechanism.id)
-        yield Facts({label: text for label, text in lines.items() if text})
+        mechanism, reaction = entry.item, entry.item.reaction_time
+        acts = [mechanism.location, mechanism.timing, "" if reaction is None else f"in {format_ms(reaction)}"]
+        rows.append(
+            _claim(
+                ": ".join(filter(None, [mechanism.id, mechanism.name])),
+                ", ".join(filter(None, acts)),
+                "\n".join(filter(None, [mechanism.description, mechanism.rationale])),
+                mechanism,
+            )
+        )
+        rows += [_claim(f"  for {mode.name}", "", mode.rationale, mode) for mode in mechanism.mode]
+    if rows:
+        headers = ["Mechanism", "Acts", "Rationale", "Coverage", "Latent coverage"]
+        yield Table("As the project claims them", headers, rows, text_columns=3)
+
+
+def _claim(name: str, acts: str, rationale: str, claim: Mechanism | ModeCoverage) -> Row:
+    shares = (
+        "" if share is None else words.percent(share) for share in (claim.coverage, claim.latent_coverage)
+    )
+    return Row([Text(cell) for cell in (name, acts, rationale, *shares)])
 
 
 def _worksheet(worksheet: pd.DataFrame) -> Iterator[Block]:

@@ -56,7 +56,8 @@ def listing(
 def embedded(columns: list[Column]) -> Markup:
     """JSON in ASCII, with nothing in it that could end a script element."""
     return htmlsafe_json_dumps(
-        [{"cells": column.cells, "ranks": column.ranks} for column in columns], separators=(",", ":")
+        [{"cells": each.cells, "ranks": each.ranks, "look": each.look} for each in columns],
+        separators=(",", ":"),
     )
 
 

@@ -11,6 +11,8 @@ from sser.files import InputFile
 Tone = Literal["", "good", "doubt", "bad"]
 
 LONGEST_NAME = 240
+_LONGEST_UNWRAPPED = 12
+_MOST_CAUTIONS = 3
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,13 @@ class Column:
     cells: list[str]
     ranks: list[int] | None  # for sorting numbers, whose text is rounded; -1 where there is none
 
+    @property
+    def look(self) -> str:
+        """Its class in the stylesheet. Only long text may wrap."""
+        if self.ranks:
+            return "number"
+        return "short" if max(map(len, self.cells)) <= _LONGEST_UNWRAPPED else "text"
+
 
 @dataclass(frozen=True)
 class Listing:
@@ -75,6 +84,7 @@ class Listing:
 class Picture:
     title: str
     address: str  # a data: URL
+    width_px: int
     remark: str = ""
 
 
@@ -121,6 +131,12 @@ def table_of(title: str, frame: pd.DataFrame, text_columns: int = 1) -> Table:
     """From a frame of ready-made text."""
     rows = [row(*cells) for cells in frame.itertuples(index=False)]
     return Table(title, list(frame.columns), rows, text_columns)
+
+
+def first_of(warnings: Sequence[str]) -> list[str]:
+    """For the top of a page, whose notes hold them all."""
+    more = len(warnings) - _MOST_CAUTIONS
+    return [*warnings[:_MOST_CAUTIONS], *([f"And {more:,} more, under Notes."] if more > 0 else [])]
 
 
 def clipped(name: str) -> str:

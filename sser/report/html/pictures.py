@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import numpy as np
 from matplotlib import cycler, style
-from matplotlib.collections import Collection
 from matplotlib.figure import Figure
 
 from sser.report.html.page import Picture
@@ -27,6 +27,7 @@ _STYLE = {
     "svg.hashsalt": "sser",  # the same result gives the same file
 }
 _MOST_VECTOR_POINTS = 1500
+_DOTS_PER_INCH, _CSS_PIXELS_PER_INCH = 150, 96
 
 
 @contextmanager
@@ -38,12 +39,14 @@ def report_style() -> Iterator[None]:
 
 
 def picture(title: str, figure: Figure, remark: str = "") -> Picture:
-    """SVG in an image element, where it can neither run a script nor load anything."""
-    for shapes in figure.findobj(Collection):
-        if max(len(shapes.get_offsets()), len(shapes.get_paths())) > _MOST_VECTOR_POINTS:  # type: ignore[arg-type]
-            shapes.set_rasterized(True)
+    """As an image element, in which SVG can neither run a script nor load anything."""
+    points = sum(np.size(shapes.get_offsets()) // 2 for axes in figure.axes for shapes in axes.collections)
+    is_dense = points > _MOST_VECTOR_POINTS or any(axes.images for axes in figure.axes)
     stream = io.BytesIO()
-    figure.savefig(
-        stream, format="svg", dpi=120, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-    )
-    return Picture(title, f"data:image/svg+xml;base64,{base64.b64encode(stream.getvalue()).decode()}", remark)
+    if is_dense:
+        figure.savefig(stream, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+    else:
+        figure.savefig(stream, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    content = base64.b64encode(stream.getvalue()).decode()
+    address = f"data:image/{'png' if is_dense else 'svg+xml'};base64,{content}"
+    return Picture(title, address, round(figure.get_figwidth() * _CSS_PIXELS_PER_INCH), remark)

@@ -65,12 +65,12 @@ def _tiles(result: Result) -> Iterator[Tile]:
         width = f"± {fit_ci95 / fit:.2%}" if fit else f"below {fit_ci95:.1e} FIT" if fit_ci95 else ""
         return Tile(label, f"{fit:.3e} FIT" if fit else "None seen", width)
 
-    yield rate("From transients in the logic", result.set_fit, result.set_fit_ci95)
+    yield rate("From transients", result.set_fit, result.set_fit_ci95)
     if result.flip_flops:
         yield rate("From flip-flops", result.seu_fit, result.seu_fit_ci95)
-    yield rate("Once for each wrong endpoint", result.upset_fit, result.upset_fit_ci95)
+    yield rate("Summed by endpoint", result.upset_fit, result.upset_fit_ci95)
     if result.flip_flops:
-        yield rate("Base rate, for an FMEDA", result.base_fit, result.base_fit_ci95)
+        yield rate("FMEDA base rate", result.base_fit, result.base_fit_ci95)
     if result.conditions["alpha_emissivity"]:
         yield Tile("From alpha particles", f"{result.alpha_fit:.3e} FIT", "of the transients")
     path = f"critical path {format_time(round(result.circuit['critical_path_ps']))}"
@@ -142,13 +142,16 @@ def _die_map(result: Result, design: Design | None) -> Iterator[Block]:
         return
     xy_um, fit = run_plots.node_positions_um(design, result.nodes["name"]), result.nodes["fit"].to_numpy()
     is_placed = np.isfinite(xy_um).all(axis=1)
-    if is_placed.any():
-        grid, x_um, y_um = run_plots.fit_by_tile(design.placement.die_um, xy_um[is_placed], fit[is_placed])
-        remark = (
-            f"Tiles of {x_um[1] - x_um[0]:.3g} × {y_um[1] - y_um[0]:.3g} µm. A cell counts in the tile of "
-            "its lower left corner, and a white tile has no rate."
-        )
-        yield picture("FIT by place", run_plots.die_map(grid, x_um, y_um), remark)
+    pictures = []
+    for kind, title in (("gate", "Transients in the logic"), ("flip-flop", "Upsets in flip-flops")):
+        own_fit = np.where(result.nodes["kind"] == kind, fit, 0.0)[is_placed]
+        if own_fit.any():
+            grid, x_um, y_um = run_plots.fit_by_tile(design.placement.die_um, xy_um[is_placed], own_fit)
+            remark = (
+                f"Tiles of {x_um[1] - x_um[0]:.3g} × {y_um[1] - y_um[0]:.3g} µm; a white one has no rate."
+            )
+            pictures.append(picture(title, run_plots.die_map(grid, x_um, y_um), remark))
+    yield SideBySide(pictures)
     if missing := int((~is_placed).sum()):
         share = fit[~is_placed].sum() / fit.sum()
         yield Text(f"Nodes with no place on the map: {missing:,}, with {share:.1%} of the FIT.", "doubt")

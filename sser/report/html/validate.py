@@ -21,7 +21,9 @@ def validation_page(validation: Validation, tolerance: float | None = None) -> P
     errors = validation.cases["fit_error"].abs()
     headlines = []
     if errors.notna().all():
-        headlines.append(Text(f"The largest error in FIT against ngspice is {errors.max():.1%}"))
+        case = validation.cases.iloc[errors.argmax()]
+        error = f"{case['fit_error']:+.1%} ± {case['fit_error_ci95']:.1%}"
+        headlines.append(Text(f"Largest error in FIT against ngspice: {error} (95% interval)"))
     if tolerance is not None:
         is_met = bool((errors <= tolerance).all())
         verdict = f"The tolerance of {100 * tolerance:g}% is {'met' if is_met else 'missed'}."

@@ -25,7 +25,7 @@ function enliven(listing) {
       for (const column of columns) {
         const cell = line.insertCell();
         cell.textContent = column.cells[row];
-        if (column.ranks) cell.className = "number";
+        cell.className = column.look;
       }
     }
     find("tbody").replaceWith(body);
@@ -54,7 +54,14 @@ function enliven(listing) {
     restart();
   }
 
-  headers.forEach((header, index) => header.addEventListener("click", () => sortBy(header, columns[index])));
+  headers.forEach((header, index) => {
+    header.addEventListener("click", () => sortBy(header, columns[index]));
+    header.addEventListener("keydown", (event) => {
+      if (event.key !== "Enter" && event.key !== " ") return;
+      event.preventDefault();
+      header.click();
+    });
+  });
   find("input").addEventListener("input", restart);
   find("select").addEventListener("change", restart);
   for (const button of [previous, next]) {
