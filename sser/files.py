@@ -102,7 +102,11 @@ def check_writable(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike
     for path in outputs:
         if path is None:
             continue
+        if not os.fspath(path):
+            raise InputError("the name of an output file is empty")
         target = Path(path) if os.fspath(path) == "-" else Path(path).resolve()
+        if target in taken and os.fspath(path) == "-":
+            raise InputError("only one output can go to standard output")
         if target in taken and not target.is_char_device():
             raise InputError(f"this is also {taken[target]} of the command", path)
         if target.is_dir() or not target.parent.is_dir():

@@ -27,7 +27,8 @@ def parse_quantity(text: str, units: Mapping[str, float], what: str) -> float:
     if number == 0 and not unit:
         return 0.0
     known = ", ".join(name for name in units if name)
-    raise InputError(f"{what}: {text!r} needs one of the units {known}")
+    problem = f"needs one of the units {known}" if known else "is not a number"
+    raise InputError(f"{what}: {text!r} {problem}")
 
 
 def parse_period_ps(text: str, what: str) -> float:

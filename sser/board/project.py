@@ -13,10 +13,10 @@ from sser.board.leads import lead_pattern
 from sser.board.model import EDGES, Board, FailureModel, FatigueCurve, Part, some_names
 from sser.board.parts import PartData, join_parts
 from sser.board.plate import check_supported
-from sser.errors import InputError
+from sser.errors import InputError, suggestion
 from sser.files import PathLike, fingerprint
 from sser.formats.positions import Position, PositionFile, read_positions, write_positions
-from sser.formats.project import Source, read_project, suggestion
+from sser.formats.project import Source, read_project
 
 MAX_SLOTS = 2500
 MAX_LEADS = 50_000

@@ -1,9 +1,8 @@
-"""sser bfr"""
-
-import math
+"""`sser bfr`"""
 
 import click
 
+from sser.cli import options, quantities
 from sser.cli.fmeda import showing_progress
 from sser.files import check_writable
 
@@ -11,9 +10,13 @@ from sser.files import check_writable
 @click.command("bfr")
 @click.argument("project", type=click.Path())
 @click.option(
-    "--at", "hours", type=float, multiple=True, metavar="HOURS", help="Give R(t) at this time. Repeatable."
+    "--at",
+    "hours",
+    type=quantities.time_h("0", "1e15h"),
+    multiple=True,
+    help="Give R(t) at this time; repeatable.",
 )
-@click.option("--json", "json_path", metavar="FILE", help="Write every value as JSON; - is standard output.")
+@options.json_output
 @click.option("--csv", "csv_path", metavar="FILE", help="Write the rates of the parts as CSV.")
 def command(project: str, hours: tuple[float, ...], json_path: str | None, csv_path: str | None) -> None:
     """Base failure rates by IEC TR 62380, with every intermediate value, and soft errors of memories.
@@ -31,8 +34,6 @@ def command(project: str, hours: tuple[float, ...], json_path: str | None, csv_p
     from sser.report import output
     from sser.report.bfr import print_base_rates
 
-    if not all(math.isfinite(time) and time >= 0 for time in hours):
-        raise click.UsageError("--at needs a time in hours, zero or more")
     loaded = load_project(project)
     check_writable((json_path, csv_path), loaded.files)
     with showing_progress(loaded) as update:

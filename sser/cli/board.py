@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sser.cli.options import html_output
+from sser.cli.options import html_output, json_output
+from sser.cli.quantities import jobs_option
 from sser.errors import InputError
 from sser.files import check_writable
 
@@ -35,10 +36,15 @@ def _shared_options(function: Callable[..., int]) -> Callable[..., int]:
             "--positions", metavar="FILE", help="A .pos or pick-and-place file, in place of the project's."
         ),
         click.option(
-            "--weakest", type=click.IntRange(0), default=8, show_default=True, help="Parts to list."
+            "--weakest",
+            metavar="N",
+            type=click.IntRange(0),
+            default=8,
+            show_default=True,
+            help="Parts to list.",
         ),
-        click.option("--json", "json_path", metavar="FILE", help="Write the result; - is standard output."),
-        click.option("--csv", "csv_path", metavar="FILE", help="Write the table of parts."),
+        json_output,
+        click.option("--csv", "csv_path", metavar="FILE", help="Write the table of parts as CSV."),
         html_output,
         click.option("--plots", metavar="FOLDER", help="Draw the pictures there, as PNG."),
     )
@@ -82,19 +88,34 @@ def analyze_command(project: str, positions: str | None, solver: Any, **outputs:
 )
 @click.option("--max-move", metavar="LENGTH", help="How far any part may move, such as 5mm.")
 @click.option(
-    "--cooling", type=click.FloatRange(0.01, 0.9999), help="Grid: the cooling factor.  [default: 0.95]"
+    "--cooling",
+    metavar="FACTOR",
+    type=click.FloatRange(0.01, 0.9999),
+    help="Grid: the cooling factor.  [default: 0.95]",
 )
 @click.option(
-    "--chain", type=click.IntRange(1, 10**9), help="Grid: moves at each temperature.  [default: 60 a part]"
+    "--chain",
+    metavar="N",
+    type=click.IntRange(1, 10**9),
+    help="Grid: moves at each temperature.  [default: 60 a part]",
 )
 @click.option("--sweep", is_flag=True, help="Grid: try many cooling factors and chain lengths.")
-@click.option("--rounds", type=click.IntRange(1, 10**6), help="Free: rounds of the search.  [default: 60]")
-@click.option("--candidates", type=click.IntRange(1), help="Free: layouts in each round.  [default: 50]")
 @click.option(
-    "--restarts", type=click.IntRange(1, 10_000), default=4, show_default=True, help="Independent searches."
+    "--rounds", metavar="N", type=click.IntRange(1, 10**6), help="Free: rounds of the search.  [default: 60]"
 )
-@click.option("--seed", type=click.IntRange(0), default=1, show_default=True)
-@click.option("--jobs", type=click.IntRange(1), help="[default: all cores]")
+@click.option(
+    "--candidates", metavar="N", type=click.IntRange(1), help="Free: layouts in each round.  [default: 50]"
+)
+@click.option(
+    "--restarts",
+    metavar="N",
+    type=click.IntRange(1, 10_000),
+    default=4,
+    show_default=True,
+    help="Independent searches.",
+)
+@click.option("--seed", metavar="N", type=click.IntRange(0), default=1, show_default=True)
+@jobs_option
 def place_command(
     project: str, positions: str | None, output: str | None, max_move: str | None, **options: Any
 ) -> int:
@@ -105,12 +126,11 @@ def place_command(
       sser board place board-grid.toml -o placed.csv --plots pictures
       sser board analyze board-grid.toml --positions placed.csv
     """
-    from rich.progress import Progress
-
     from sser.board.placement import PlacementSettings, place
     from sser.board.project import load_project
     from sser.formats.positions import LENGTH_MM, check_output_name
     from sser.report.output import console
+    from sser.report.progress import progress_bar
     from sser.units import parse_quantity
 
     outputs = {name: options.pop(name) for name in ("weakest", "plots", *_FILES)}
@@ -124,19 +144,13 @@ def place_command(
     if output:
         check_output_name(output)
     check_writable([output, *(outputs[name] for name in _FILES)], [file.path for file in loaded.board.inputs])
-    terminal = console(stderr=True)
-    with Progress(console=terminal, transient=True, disable=not terminal.is_terminal) as bar:
-        task = bar.add_task("Placing", total=None)
-        placement = place(
-            loaded.board,
-            PlacementSettings(**given),
-            lambda done, total: bar.update(task, completed=done, total=total),
-        )
+    with progress_bar("Placing") as update:
+        placement = place(loaded.board, PlacementSettings(**given), update)
     if output:
         loaded.write_positions(output, placement.after.board)
     status = _report(placement, **outputs)
     if not (output or outputs["json_path"] or outputs["csv_path"]):
-        terminal.print("The new positions were not saved: add -o FILE.")
+        console(stderr=True).print("The new positions were not saved: add -o FILE.")
     return status
 
 

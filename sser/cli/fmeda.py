@@ -1,4 +1,4 @@
-"""sser fmeda"""
+"""`sser fmeda`"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from sser.cli.options import announcing_compile, html_output
+from sser.cli.options import announcing_compile, html_output, json_output
 from sser.files import check_writable
 
 if TYPE_CHECKING:
@@ -17,11 +17,16 @@ if TYPE_CHECKING:
 @click.argument("project", type=click.Path())
 @click.option("--check", is_flag=True, help="Exit with 1 if a target is missed, or a pass is in doubt.")
 @click.option("--xlsx", "xlsx_path", metavar="FILE", help="Write a workbook with live formulas.")
-@click.option("--json", "json_path", metavar="FILE", help="Write the result as JSON; - is standard output.")
-@click.option("--csv", "csv_path", metavar="FILE", help="Write the worksheet as CSV; - is standard output.")
+@json_output
+@click.option("--csv", "csv_path", metavar="FILE", help="Write the worksheet as CSV.")
 @html_output
 @click.option(
-    "--rows", type=click.IntRange(0), default=5, show_default=True, help="How many costly rows to list."
+    "--rows",
+    type=click.IntRange(0),
+    default=5,
+    metavar="N",
+    show_default=True,
+    help="How many costly rows to list.",
 )
 def command(
     project: str,

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 from importlib import import_module
 from typing import NoReturn
@@ -9,7 +10,7 @@ from typing import NoReturn
 import click
 
 from sser._version import __version__
-from sser.errors import InputError
+from sser.errors import InputError, suggestion
 
 # Each has a module of its name in this package, which defines `command`.
 SUMMARIES: dict[str, str] = {
@@ -32,6 +33,13 @@ class _LazyGroup(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return import_module(f"sser.cli.{cmd_name}").command if cmd_name in SUMMARIES else None
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] not in SUMMARIES and not ctx.resilient_parsing:
+            ctx.fail(f"there is no command {args[0]!r}{suggestion(args[0], SUMMARIES)}")
+        return super().resolve_command(ctx, args)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
@@ -62,7 +70,7 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     except click.ClickException as error:
         status = _refuse(error.format_message())
     except InputError as error:
-        status = _refuse(str(error))
+        status = _refuse(f"{error}{_example_hint(error)}")
     except click.Abort:
         click.echo("sser: interrupted", err=True)
         status = 130
@@ -72,6 +80,17 @@ def main(arguments: list[str] | None = None) -> NoReturn:
 def _skip_last_collection() -> None:
     if "pyslang" not in sys.modules:  # which would report its objects as leaked
         gc.freeze()
+
+
+def _example_hint(error: InputError) -> str:
+    """For one who copied a command from the help, but has not written its example out."""
+    from sser.examples import all_examples
+
+    if error.path is not None and error.line is None and not os.path.lexists(error.path):
+        for example in all_examples().values():
+            if not example.is_netlist and error.path in (example.name, example.file_name):
+                return f"; `sser examples {example.name}` writes the example {example.file_name}"
+    return ""
 
 
 def _refuse(message: str) -> int:

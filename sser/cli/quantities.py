@@ -40,6 +40,7 @@ charge_fc = _in_units("charge", units.CHARGE_FC)
 capacitance_ff = _in_units("capacitance", units.CAPACITANCE_FF)
 voltage_v = _in_units("voltage", {"": 1.0, "V": 1.0, "mV": 1e-3})
 temperature_c = _in_units("temperature", {"": 1.0, "C": 1.0, "°C": 1.0})
+time_h = _in_units("hours", {"": 1.0, "h": 1.0})
 number = _in_units("number", {"": 1.0})
 
 scheduler_option = click.option(

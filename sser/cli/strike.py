@@ -43,8 +43,8 @@ def command(
 
     \b
     Examples:
-      sser strike c17.bench --net 11 --charge 80fC --vector 01101
-      sser strike c17.bench --net 11 --charge 80fC --model 45nm.pm --plot waves.png
+      sser strike c17 --net N11 --charge 80fC --vector 01101
+      sser strike c17 --net N11 --charge 80fC --model 45nm.pm --plot waves.png
     """
     check_writable([json_path, plot_path], [*options.input_paths(netlists, typed), *cards])
 

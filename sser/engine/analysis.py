@@ -1,6 +1,8 @@
 """The whole analysis, from a design to its result."""
 
+import inspect
 import time
+from collections.abc import Mapping
 from dataclasses import asdict, fields, replace
 from typing import Any
 
@@ -8,7 +10,7 @@ from sser.engine import breakdown
 from sser.engine.design import Design, Paths, load_design
 from sser.engine.faults import calibrated, eased_for_upsets, find_upset_rates, make_workload, with_faults
 from sser.engine.identity import open_checkpoint
-from sser.engine.planning import half_width
+from sser.engine.intervals import half_width
 from sser.engine.result import Result
 from sser.engine.runner import Interrupted, Runner
 from sser.engine.sequential.workload import Workload
@@ -16,6 +18,7 @@ from sser.engine.settings import Settings, with_preset
 from sser.engine.strikers import engine_notes, make_striker
 from sser.engine.target import prepare_target
 from sser.engine.transients import Progress, estimate_transients
+from sser.errors import check_keywords
 
 
 def analyze(netlist: Paths, **options: Any) -> Result:
@@ -29,11 +32,17 @@ def analyze(netlist: Paths, **options: Any) -> Result:
 
 
 def split_options(netlist: Paths, options: dict[str, Any]) -> tuple[Design, Settings]:
-    names, options = {field.name for field in fields(Settings)}, with_preset(options)
-    settings = Settings(**{name: value for name, value in options.items() if name in names})
-    return load_design(
-        netlist, **{name: value for name, value in options.items() if name not in names}
-    ), settings
+    reading, settings = sort_options(options)
+    return load_design(netlist, **reading), settings
+
+
+def sort_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], Settings]:
+    """The keywords of `load_design`, and the settings that the others make."""
+    for_design = list(inspect.signature(load_design).parameters)[1:]
+    check_keywords(options, [*(field.name for field in fields(Settings)), *for_design, "preset"])
+    others = with_preset(dict(options))
+    reading = {name: others.pop(name) for name in for_design if name in others}
+    return reading, Settings(**others)
 
 
 def analyze_design(design: Design, settings: Settings, on_progress: Progress = lambda *_: None) -> Result:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sser.engine.intervals import half_width
 from sser.engine.lanes import LANES, Rows, count_ones
-from sser.engine.planning import half_width
 from sser.engine.pools import fill_pool, new_pool, unmasked_vectors
 from sser.engine.rounds import Floats, SimulatingStriker
 from sser.engine.settings import WITHOUT_EFFECT

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from sser.engine.design import Design
-from sser.engine.planning import REPLICATES, WEAK_SPOTS, half_width, pilot_plan
+from sser.engine.intervals import half_width
+from sser.engine.planning import REPLICATES, WEAK_SPOTS, pilot_plan
 from sser.engine.result import Result
 from sser.engine.rounds import SimulatingStriker, run_round, using
 from sser.engine.runner import Runner

@@ -9,12 +9,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from sser.errors import suggestion
 from sser.files import fingerprint
 from sser.fmeda.measurement import RATES, Fingerprint, Measurement
 from sser.fmeda.project import Address, Entry, Project, some
 from sser.fmeda.run_results import Block, Progress, RunResult, read_result
 from sser.fmeda.schema import Element, Part
-from sser.formats.project import beside, suggestion
+from sser.formats.project import beside
 
 
 @dataclass(frozen=True)

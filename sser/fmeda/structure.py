@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from sser.errors import suggestion
 from sser.fmeda.links import Links
 from sser.fmeda.measurement import Measurement
 from sser.fmeda.project import Address, Entry, Project, by_name
 from sser.fmeda.schema import Element, Part
-from sser.formats.project import suggestion
 from sser.reliability.technologies import NON_VOLATILE, TECHNOLOGIES, Technology
 
 BITS_PER_MBIT = 1e6

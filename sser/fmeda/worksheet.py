@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+from sser.errors import suggestion
 from sser.fmeda.base_rates import Design
 from sser.fmeda.measurement import Measurement
 from sser.fmeda.project import Entry, Project, by_name, place_of, some
 from sser.fmeda.schema import FAULT_TYPES, Element, Goal, Mechanism, Mode, Pin, key_of
 from sser.fmeda.structure import has_permanent_rate, has_transient_rate
-from sser.formats.project import suggestion
 
 DISTRIBUTION_TOLERANCE = 1.000001e-4  # three times 33.33% will do
 MAX_LINES = 500_000

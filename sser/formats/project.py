@@ -1,11 +1,10 @@
 """TOML projects read into pydantic models, with errors that give the file, line, key and cause."""
 
-import difflib
 import os
 import re
 import tomllib
 import typing
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -13,7 +12,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic_core import ErrorDetails
 
-from sser.errors import InputError
+from sser.errors import InputError, suggestion
 from sser.files import PathLike, read_bytes
 from sser.formats.code_pages import decode_guessing
 from sser.formats.toml_lines import KeyPath, key_lines
@@ -98,16 +97,6 @@ NonNegative = Annotated[float, Field(strict=True, ge=0)]
 Count = Annotated[int, Field(strict=True, gt=0, le=10**15)]
 Fraction = Annotated[float, BeforeValidator(_to_fraction)]  # "99%" or 0.99
 Name = Annotated[str, Field(min_length=1)]
-
-
-def suggestion(word: str, known: Iterable[str], *, list_up_to: int = 12) -> str:
-    """The tail of a message about an unknown word: the nearest known one, or else all of them."""
-    spelling_of = {name.casefold(): name for name in known}
-    if close := difflib.get_close_matches(word.casefold(), spelling_of, n=1, cutoff=0.7):
-        return f"; did you mean {spelling_of[close[0]]!r}?"
-    if 0 < len(spelling_of) <= list_up_to:
-        return f"; choose from {', '.join(spelling_of.values())}"
-    return ""
 
 
 @dataclass(frozen=True)

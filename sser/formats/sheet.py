@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from sser.errors import InputError
+from sser.errors import InputError, suggestion
 from sser.files import PathLike
 from sser.formats.grid import Cell, Grid, Percent, Repeated, Rows, Unreadable, read_grids
 from sser.formats.numerals import DecimalMark, split_unit
-from sser.formats.project import from_percent, suggestion
+from sser.formats.project import from_percent
 
 HEADER_WITHIN_ROWS = 30
 

@@ -5,7 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
-from sser.formats.project import Fraction, NonNegative, Number, Table, suggestion
+from sser.errors import suggestion
+from sser.formats.project import Fraction, NonNegative, Number, Table
 
 Celsius = Annotated[Number, Field(ge=-200, le=400)]
 Kelvin = Annotated[NonNegative, Field(le=400)]

@@ -5,7 +5,7 @@ from rich.console import Console
 from rich.table import Table
 
 from sser.engine.result import Result
-from sser.report.output import table
+from sser.report.output import side_by_side, table
 
 DERATING_STEPS = {
     "raw_fit": "All upsets",
@@ -26,14 +26,13 @@ def print_fates(out: Console, result: Result) -> None:
     if "followed" not in result.nodes or whole["base_fit"] <= 0:
         return
     after = f"After {result.conditions['cycles']:,} cycles" if result.circuit["flip_flops"] else "Errors"
-    side_by_side = Table.grid(padding=(0, 4))
-    side_by_side.add_row(
+    shares = side_by_side(
         _shares(
             whole, after, {"masked": "Masked", "in_state": "Still in the state", "at_output": "At an output"}
         ),
         _shares(whole, "For safety", {"safe": "Safe", "covered": "Covered", "dangerous": "Dangerous"}),
     )
-    out.print("", side_by_side, sep="\n")
+    out.print("", shares, sep="\n")
     has_mechanism = result.conditions["alarms"] or result.conditions["correctors"]
     coverage = _percent(whole, "coverage") if has_mechanism else "none (no alarm or corrector is named)"
     out.print(

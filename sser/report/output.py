@@ -3,12 +3,14 @@
 import json
 import os
 import sys
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 from rich import box
-from rich.console import Console
+from rich.columns import Columns
+from rich.console import Console, ConsoleOptions, RenderResult
 from rich.table import Table
 from rich.text import Text
 
@@ -16,6 +18,8 @@ from sser.files import PathLike, write_text
 
 STANDARD_OUTPUT = "-"
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_LONGEST_WHOLE_WORD = 16  # in a table that must shrink
+_COLUMN_GAP = 3
 
 
 def write_json(path: PathLike, document: Any) -> None:
@@ -44,6 +48,32 @@ class _PlainConsole(Console):
         options.update(markup=False, emoji=False, highlight=False)
         return super().render_str("\n".join(map(printable, text.split("\n"))), **options)
 
+    def print(self, *objects: Any, **options: Any) -> None:
+        options.setdefault("crop", False)
+        super().print(*objects, **options)
+
+    def on_broken_pipe(self) -> None:
+        _discard_the_rest(self.file)
+
+
+class _WholeTable(Table):
+    """Wraps its text to fit, and then overflows the terminal: rich would cut digits and drop columns."""
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        widths, least, unbounded = [], [], options.update_width(sys.maxsize)
+        for column in self.columns:
+            sizes = [console.measure(cell, options=unbounded) for cell in (column.header, *column.cells)]
+            longest_word = min(max(size.minimum for size in sizes), _LONGEST_WHOLE_WORD)
+            widths.append(max(size.maximum for size in sizes))
+            least.append(widths[-1] if column.no_wrap else longest_word)
+        gaps = _COLUMN_GAP * (len(widths) - 1)
+        room = max(options.max_width - gaps, sum(least))
+        while sum(widths) > room:
+            widths[max((k for k in range(len(widths)) if widths[k] > least[k]), key=widths.__getitem__)] -= 1
+        for column, width in zip(self.columns, widths, strict=True):
+            column.max_width = width
+        yield from super().__rich_console__(console, options.update_width(room + gaps))
+
 
 def console(*, stderr: bool = False) -> Console:
     """Prints any `str`, also in a table, as it is. Style with `style=` or with `styled`."""
@@ -60,7 +90,7 @@ def styled(text: object, style: str) -> Text:
 
 def table(*headers: str, left: int = 1, title: str | None = None) -> Table:
     """The first `left` columns hold text; the others hold numbers, which are never cut short."""
-    result = Table(
+    result = _WholeTable(
         box=box.SIMPLE_HEAD,
         title=title,
         title_justify="left",
@@ -77,15 +107,30 @@ def table(*headers: str, left: int = 1, title: str | None = None) -> Table:
     return result
 
 
+def side_by_side(*tables: Table) -> Columns:
+    """One below the other on a narrow terminal."""
+    return Columns(tables, padding=(1, 4))
+
+
 def warn(message: str) -> None:
     console(stderr=True).print(f"sser: warning: {printable(message)}", soft_wrap=True)
 
 
 def _emit(path: PathLike, text: str) -> None:
     if os.fspath(path) == STANDARD_OUTPUT:
-        sys.stdout.write(text)
+        try:
+            sys.stdout.write(text)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            _discard_the_rest(sys.stdout)
     else:
         write_text(path, text)
+
+
+def _discard_the_rest(stream: IO[str]) -> None:
+    """A reader such as `head` has left. The command's files and exit status must not depend on that."""
+    with Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def _plain(value: object) -> Any:

@@ -11,7 +11,7 @@ from sser.engine.planning import weak_spots
 from sser.engine.result import Result
 from sser.report import faults
 from sser.report.conditions import condition_lines
-from sser.report.output import console, table
+from sser.report.output import console, side_by_side, table
 from sser.report.spread import spread_lines
 
 MASKING_STEPS = {
@@ -35,11 +35,8 @@ def print_run(result: Result) -> None:
     if result.die_spread:
         out.print("", *spread_lines(result.die_spread), sep="\n")
     if result.set_fit > 0:
-        side_by_side = Table.grid(padding=(0, 4))
-        side_by_side.add_row(
-            _masking("Transients", MASKING_STEPS, result.masking), _charges(result.by_charge)
-        )
-        out.print("", side_by_side, sep="\n")
+        masking = _masking("Transients", MASKING_STEPS, result.masking)
+        out.print("", side_by_side(masking, _charges(result.by_charge)), sep="\n")
     if result.flip_flops:
         out.print("", _masking("Flip-flops", faults.DERATING_STEPS, result.flip_flops), sep="\n")
     faults.print_fates(out, result)

@@ -1,4 +1,4 @@
-"""Small designs and helpers for the tests of interruptions, checkpoints and clusters."""
+"""Small designs and tools for the tests of interruptions, checkpoints and clusters."""
 
 import signal
 from contextlib import contextmanager

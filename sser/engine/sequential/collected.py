@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sser.engine.checkpoint import Arrays, Checkpoint
+from sser.engine.intervals import half_width
 from sser.engine.runner import Interrupted, Runner
-from sser.engine.sequential.tally import Floats, Followed, half_width
+from sser.engine.sequential.tally import Floats, Followed
 
 _COLUMNS = [field.name for field in fields(Followed)]
 

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from sser.engine.intervals import half_width
 from sser.engine.lanes import LANES
 from sser.engine.runner import BriefRunner, Interrupted, Runner
 from sser.engine.sequential.collected import Collected, PoolResult, regrouped
 from sser.engine.sequential.cycle import Timing
 from sser.engine.sequential.settings import SafetySettings
 from sser.engine.sequential.spreading import CORRECTED
-from sser.engine.sequential.tally import Floats, Followed, Source, Tally, block_table, half_width
+from sser.engine.sequential.tally import Floats, Followed, Source, Tally, block_table
 from sser.engine.sequential.tracer import Errors, Tracer
 from sser.engine.sequential.upsets import UpsetRates, draw_upsets
 from sser.engine.sequential.workload import POOLS_PER_WARM_UP, Pool, Workload

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import stdtrit
 
+from sser.engine.intervals import half_width
 from sser.engine.sequential.tracer import Verdict, Visibility
 
 # The first three add up to the base rate, and so do the last three. What is corrected is also covered.
@@ -60,12 +60,6 @@ class Source:
     lost_fit: Floats | None = None
     corrected_fit: Floats | None = None  # stopped by a correcting instance before any endpoint
     tried: int = 0  # upsets for each node, of which those are the shares
-
-
-def half_width(replicates: Floats) -> Floats:
-    """Of the mean over the first axis, by Student's t."""
-    count = len(replicates)
-    return stdtrit(count - 1, 0.975) * replicates.std(axis=0, ddof=1) / np.sqrt(count)
 
 
 class Tally:

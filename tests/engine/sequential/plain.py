@@ -36,7 +36,6 @@ class Plain:
             if upset and upset[1] == half:
                 net = circuit.registers[upset[0]].state_net
                 self._event({net: 1 - self.value[net]})
-            self.last_values = list(self.value)
             outputs = [self.value[net] ^ (k in wrong_endpoints) for k, net in enumerate(circuit.outputs)]
             self._event({circuit.inputs[p]: half for p in self.clocks}, half, wrong_registers)
         return outputs
