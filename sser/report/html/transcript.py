@@ -5,6 +5,8 @@ from itertools import takewhile
 from typing import Any
 
 import rich.table
+import rich.text
+from rich.columns import Columns
 from rich.console import Console
 
 from sser.report.html.page import Block, Bullets, Heading, Row, SideBySide, Table, Text, Tone
@@ -34,6 +36,10 @@ class _Recorder(Console):
         for item in objects:
             if isinstance(item, rich.table.Table):
                 self.blocks.append(_table(item))
+            elif isinstance(item, Columns):
+                self.blocks.append(SideBySide([_table(each) for each in item.renderables]))
+            elif not isinstance(item, str | rich.text.Text):
+                raise TypeError(f"a page has no block for a {type(item).__name__}")
             elif text := str(item).strip():
                 self._add_line(text, str(style or getattr(item, "style", "")))
 
@@ -50,10 +56,9 @@ class _Recorder(Console):
             self.blocks.append(Text(text, _tone(style)))
 
 
-def _table(shown: rich.table.Table) -> Block:
-    lines = list(zip(*(column.cells for column in shown.columns), strict=True))
-    if inner := [cell for line in lines for cell in line if isinstance(cell, rich.table.Table)]:
-        return SideBySide([_table(each) for each in inner])
+def _table(shown: object) -> Table:
+    assert isinstance(shown, rich.table.Table)
+    lines = zip(*(column.cells for column in shown.columns), strict=True)
     rows = [
         Row([Text(str(cell), _tone(str(getattr(cell, "style", "")))) for cell in line], own.style == "bold")
         for line, own in zip(lines, shown.rows, strict=True)

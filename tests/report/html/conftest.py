@@ -22,6 +22,7 @@ def visit(browser):
         assert browser.value("document.querySelector('b')") is None
         assert browser.value("document.documentElement.scrollWidth <= innerWidth")
         assert browser.value("[...document.links].every(link => document.querySelector(link.hash))")
+        assert " object at 0x" not in browser.text()
         return browser.text()
 
     return open_report

@@ -169,7 +169,10 @@ def test_blocks_show_their_safe_fraction_and_coverage(cli, visit, browser):
     )
     outcome = cli("run", "pair.v", "--alarm", "err", "--samples", 32, "--html", "r.html", "--json", "-")
     expected = {block["name"] or "(whole design)": block for block in json.loads(outcome.out)["blocks"]}
-    assert "FIT by block" in visit(Path("r.html"))
+    text = visit(Path("r.html"))
+    assert "FIT by block" in text
+    for name in ("safe", "covered", "dangerous"):
+        assert f"{name.title()}\t{expected['(whole design)'][f'{name}_fit']:.2e}" in text
     blocks = Listing(browser, "blocks")
     assert sorted(blocks.column("Block")) == sorted(expected)
     for header, key in (("Safe", "safe_fraction"), ("Coverage", "coverage")):
