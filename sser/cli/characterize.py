@@ -59,7 +59,7 @@ from sser.library.conditions import Process
     "--sigma", type=quantities.percent("1%", "10%"), default="5%", help="Variation of each W and L."
 )
 @click.option(
-    "--samples", type=click.IntRange(20, 5000), default=250, metavar="N", help="Strikes for each timing arc."
+    "--samples", type=click.IntRange(40, 5000), default=250, metavar="N", help="Strikes for each timing arc."
 )
 @click.option("--seed", type=click.IntRange(0), default=1, metavar="N")
 @click.option(
