@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sser.errors import InputError
-from sser.files import InputFile, PathLike, read_bytes, read_text, replacing
+from sser.files import InputFile, PathLike, listed_paths, read_bytes, read_text, replacing
 from sser.resources import data_folder
 
 if TYPE_CHECKING:
@@ -105,7 +105,7 @@ def read_netlist_or_example(paths: PathLike | Iterable[PathLike], **options: Any
     from sser.formats.bench import parse_bench
     from sser.formats.netlist import read_netlist
 
-    names = [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    names = listed_paths(paths)
     if len(names) == 1 and not os.path.lexists(name := names[0]):
         for example in all_examples().values():
             if example.is_netlist and name in (example.name, example.file_name):

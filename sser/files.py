@@ -33,6 +33,11 @@ class InputFile:
     sha256: str
 
 
+def listed_paths(paths: PathLike | Iterable[PathLike]) -> list[str]:
+    """Wherever several files may be given, so may one."""
+    return [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+
+
 def fingerprint(path: PathLike) -> InputFile:
     with _reading(path), Path(path).open("rb") as stream:
         return InputFile(os.fspath(path), hashlib.file_digest(stream, "sha256").hexdigest())

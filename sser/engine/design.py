@@ -1,13 +1,12 @@
 """Reads the files of a design: its netlist, the libraries of its cells, its constraints and its activity."""
 
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from sser.errors import InputError
 from sser.examples import read_netlist_or_example
-from sser.files import InputFile, PathLike
+from sser.files import InputFile, PathLike, listed_paths
 from sser.library.known_cells import known_cells
 from sser.library.model import Library
 from sser.library.storage import default_library, read_library
@@ -64,7 +63,7 @@ def load_design(
         raise InputError("a scope is given, but no SAIF or VCD file")
     tables = default_library() if library is None else read_library(library)
     reading = {"top": top, "black_boxes": tuple(black_boxes), "verilog_parser": verilog_parser}
-    if liberty_paths := _listed(liberty):
+    if liberty_paths := listed_paths(liberty):
         from sser.formats.liberty import read_liberty
         from sser.library.estimate import estimate_library
 
@@ -87,7 +86,7 @@ def with_side_files(
 ) -> Design:
     """Adds what other files say of the design's nets and instances."""
     time_unit_ps = design.vendor.time_unit_ps if design.vendor else 1000.0
-    if sdc_paths := _listed(sdc):
+    if sdc_paths := listed_paths(sdc):
         from sser.formats.sdc import read_sdc
 
         constraints = read_sdc(sdc_paths, design.circuit, time_unit_ps)
@@ -105,10 +104,6 @@ def with_side_files(
         placement = read_def(def_file, design.circuit)
         design = _with_files_of(placement, replace(design, placement=placement))
     return design
-
-
-def _listed(paths: Paths) -> list[PathLike]:
-    return [paths] if isinstance(paths, str | os.PathLike) else list(paths)
 
 
 def _with_files_of(source: "Liberty | Constraints | Activity | Placement", design: Design) -> Design:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sser._version import __version__
 from sser.files import InputFile
+from sser.formats.records import records
 
 FORMAT_VERSION = 1
 
@@ -57,17 +58,3 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result of {self.circuit['name']}: {self.fit:.4g} ± {self.fit_ci95:.2g} FIT>"
-
-
-def records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """With None for a missing value, as JSON has no NaN."""
-    columns = [
-        (
-            table[name].astype(object).where(table[name].notna(), None)
-            if table[name].hasnans
-            else table[name]
-        ).tolist()
-        for name in table
-    ]
-    names = list(table)
-    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
 from sser._version import __version__
 from sser.fmeda.base_rates import BaseRates
 from sser.fmeda.schema import FAULT_TYPES
+from sser.formats.records import records
 from sser.reliability.life import failure_probability, mttf_hours, survival
 
 if TYPE_CHECKING:
@@ -65,7 +64,7 @@ def fmeda_document(result: "FmedaResult") -> dict[str, Any]:
         "mechanisms": [
             _timed(entry.item.model_dump(mode="json"), "reaction_time") for entry in project.mechanisms
         ],
-        "worksheet": _records(result.worksheet),
+        "worksheet": records(result.worksheet),
     }
 
 
@@ -102,9 +101,9 @@ def _base_rates(rates: BaseRates, hours: Sequence[float]) -> dict[str, Any]:
         "thermal_resistance_k_per_w": rates.thermal_resistance_k_per_w,
         "junction_rise_k": rates.junction_rise_k,
         "die": rates.die and _listed(asdict(rates.die)),
-        "die_variants": _records(rates.die_variants),
+        "die_variants": records(rates.die_variants),
         "package": rates.package and _listed(asdict(rates.package)),
-        "structure": _records(rates.structure),
+        "structure": records(rates.structure),
         "analyses": [
             {"part": address.part, "subpart": address.subpart}
             | measured.model_dump(mode="json")
@@ -120,7 +119,7 @@ def _goal(result: "FmedaResult", goal: "GoalResult") -> dict[str, Any]:
     def ranked(fault_type: str, latent: bool) -> list[dict[str, Any]]:
         rows = result.costliest(goal.id, fault_type, RANKED_ROWS, latent=latent)
         shown = ["id", "part", "subpart", "pin", "failure_mode", "cost_fit", "cost_share"]
-        return _records(rows[shown].reset_index(names="row"))
+        return records(rows[shown].reset_index(names="row"))
 
     stated = _timed(goal.goal.model_dump(mode="json", exclude={"spfm", "lfm", "pmhf_fit"}), "time_limit")
     by_type = {
@@ -148,7 +147,3 @@ def _listed(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _listed(each) for key, each in value.items()}
     return [_listed(each) for each in value] if isinstance(value, tuple) else value
-
-
-def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:
-    return frame.astype(object).where(frame.notna(), None).to_dict("records")

@@ -1,6 +1,5 @@
 """Reads a netlist in any of the supported formats."""
 
-import os
 import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
@@ -8,7 +7,7 @@ from pathlib import Path
 from types import MappingProxyType
 
 from sser.errors import InputError
-from sser.files import PathLike, decode_text, fingerprint, read_bytes
+from sser.files import PathLike, decode_text, fingerprint, listed_paths, read_bytes
 from sser.netlist.builder import without_cycle_collection
 from sser.netlist.cells import CellLogic
 from sser.netlist.circuit import Circuit
@@ -43,8 +42,7 @@ def read_netlist(
     `cells` gives the library cells their functions. `black_boxes` names modules or cells that are not
     to be analysed, and may hold the wildcards * and ?.
     """
-    given: Iterable[PathLike] = [paths] if isinstance(paths, str | os.PathLike) else paths
-    names = list(dict.fromkeys(os.fspath(path) for path in given))
+    names = list(dict.fromkeys(listed_paths(paths)))
     if not names:
         raise InputError("no netlist was given")
     if verilog_parser not in VERILOG_PARSERS:

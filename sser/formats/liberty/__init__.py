@@ -1,11 +1,10 @@
 """Liberty cell libraries."""
 
-import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from sser.errors import InputError
-from sser.files import InputFile, PathLike, fingerprint, read_text
+from sser.files import InputFile, PathLike, fingerprint, listed_paths, read_text
 from sser.formats.liberty.electrical import Arc, CellData, Check, Corner, LibraryHeader, Table
 from sser.formats.liberty.logic import cell_logic
 from sser.formats.liberty.syntax import Group, Source, parse
@@ -51,8 +50,7 @@ class _LazyCells(Mapping[str, CellData]):
 
 def read_liberty(paths: PathLike | Iterable[PathLike]) -> Liberty:
     """Where several files define a cell, the first one counts."""
-    listed = [paths] if isinstance(paths, str | os.PathLike) else paths
-    unique_paths = list(dict.fromkeys(os.fspath(path) for path in listed))
+    unique_paths = list(dict.fromkeys(listed_paths(paths)))
     logic: dict[str, CellLogic] = {}
     groups: dict[str, tuple[LibraryHeader, Group]] = {}
     corners, notes = [], []

@@ -1,7 +1,6 @@
 """The SDC commands that bear on a soft-error rate."""
 
 import math
-import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +9,7 @@ from functools import cached_property, partial
 from itertools import pairwise
 
 from sser.errors import InputError
-from sser.files import InputFile, PathLike, fingerprint, read_text
+from sser.files import InputFile, PathLike, fingerprint, listed_paths, read_text
 from sser.formats.design_names import DesignNames, NameTable, some_of
 from sser.formats.sdc.expression import to_number
 from sser.formats.sdc.tcl import Handler, Interpreter
@@ -54,10 +53,10 @@ def read_sdc(
     paths: PathLike | Iterable[PathLike], circuit: Circuit, time_unit_ps: float = 1000.0
 ) -> Constraints:
     """Times are in `time_unit_ps`, which is the Liberty library's unit, until the file sets its own."""
-    listed = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    listed = listed_paths(paths)
     reader = _Reader(circuit, time_unit_ps)
     for path in listed:
-        reader.tcl.run_file(read_text(path, MAX_SDC_BYTES), os.fspath(path))
+        reader.tcl.run_file(read_text(path, MAX_SDC_BYTES), path)
     clocks = reader.finished_clocks()
     ignored = dict(sorted(reader.tcl.ignored.items()))
     if not clocks:
