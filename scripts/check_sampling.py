@@ -1,6 +1,6 @@
 """The paper's table of MC against QMC, on ISCAS-85 and four multipliers, for each engine.
 
-    python scripts/compare_sampling.py [--data FOLDER] [--engine NAME] [--preset paper] [CIRCUIT ...]
+    python scripts/check_sampling.py [--data FOLDER] [--engine NAME] [--preset paper] [CIRCUIT ...]
 
 It prints Markdown, and exits with 1 if QMC is not three times sooner or the two methods disagree.
 """

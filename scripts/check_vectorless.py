@@ -1,6 +1,6 @@
 """The vectorless engine's error against the simulating one, and how its cost grows.
 
-    python scripts/compare_engines.py [--data FOLDER] [--preset paper] [iscas85] [others] [growth]
+    python scripts/check_vectorless.py [--data FOLDER] [--preset paper] [iscas85] [others] [growth]
 
 It prints Markdown. Rates are those of the transients, and times are CPU seconds on one core.
 """
