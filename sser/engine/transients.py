@@ -25,6 +25,8 @@ MAX_FULL_ROUNDS = 6
 # Nodes that are struck again hand their error to the others. Their intervals may add up to this many times
 # the precision, as a share of those others; past it, the whole round is drawn afresh.
 _HANDED_ERROR = 4.0
+# Of all strikes. A rate below this comes from the far tail of the charges, and could take days to refine.
+_NEGLIGIBLE_SHARE = 1e-15
 
 Progress = Callable[[int, int, str], None]
 
@@ -158,8 +160,15 @@ def _refine(target: Target, rounds: _Rounds) -> bool:
             others_fit = (totals - rounds.node_fit[:, doubtful].sum(axis=1)).min()
             error_fit = half_width(rounds.node_fit[:, doubtful]).sum()
             handed += error_fit / others_fit if others_fit > error_fit else math.inf
+        elif totals.max() < _NEGLIGIBLE_SHARE * _rough_raw_fit(target):
+            break
         planner.learn(latest)
     return False
+
+
+def _rough_raw_fit(target: Target) -> float:
+    area_um2 = float(target.sites.states["area_um2"].mean()) * len(target.has_path)
+    return area_um2 * (target.spectrum.neutron_fit + target.spectrum.alpha_fit)
 
 
 def _doubtful_weak_spots(target: Target, node_fit: Floats) -> NDArray[np.intp]:

@@ -185,6 +185,12 @@ def test_the_ends_of_each_range_give_sound_figures(settings):
     assert result.by_charge["fit"].sum() == pytest.approx(result.fit, rel=1e-9, abs=0)
 
 
+def test_a_vanishing_rate_is_not_chased_for_ever():
+    result = result_of(TANGLE, window_ps=1000)
+    assert result.fit < 1e-25 and result.strikes < 10_000_000
+    assert not result.precision_met and "not reached" in result.warnings[-1]
+
+
 def test_monte_carlo_and_sobol_points_agree_where_paths_reconverge():
     mc, qmc = (result_of(random_circuit(3, gates=25), method=method) for method in ("mc", "qmc"))
     assert mc.fit != qmc.fit
