@@ -15,8 +15,8 @@ PUBLISHED_ERRORS = {
 def print_library(library: Library) -> None:
     out, record = console(), library.record
     out.print(
-        f"{library.name}: {len(library.cells)} cells made of {len(library.stages)} kinds of stage, "
-        f"and {len(library.flip_flops)} flip-flops",
+        f"{library.name}: logic cells {len(library.cells)}, kinds of stage {len(library.stages)}, "
+        f"flip-flops {len(library.flip_flops)}",
         style="bold",
     )
     out.print(

@@ -38,7 +38,7 @@ from sser.spice.stages import (
     prepare_cell,
     split_into_stages,
 )
-from sser.spice.table_errors import table_errors
+from sser.spice.table_errors import poor_fit_notes, table_errors
 from sser.spice.trees import Records, TreeMaker
 
 _SAMPLING_VERSION = 1  # changes whenever the trees do, so that older batches are not resumed from
@@ -165,7 +165,7 @@ def characterize(
         cells,
         flip_flops,
         record,
-        notes=tuple(notes),
+        notes=(*poor_fit_notes(recipe.name, errors), *notes),
     )
 
 

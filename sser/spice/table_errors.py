@@ -13,6 +13,7 @@ from sser.spice.observations import Observations, width_ps
 from sser.spice.trees import ROOT
 
 LEAST_WIDTH_PS = 50.0
+_TRUSTED_ERROR = 0.05  # a sound fit is near 1%
 _DEVIATES = ndtri((np.arange(400) + 0.5) / 400)
 
 
@@ -53,6 +54,17 @@ def table_errors(
                 "bias_ps": float(np.mean(predicted_ps - measured_ps)),
             }
     return errors
+
+
+def poor_fit_notes(name: str, errors: dict[str, dict[str, float]]) -> list[str]:
+    """For every report that uses the library, as its user may never have seen it built."""
+    worst = max((errors[key]["mean_error"] for key in errors if key.endswith("_mean")), default=0.0)
+    if worst <= _TRUSTED_ERROR:
+        return []
+    return [
+        f"Do not rely on the library {name}: its pulse widths are {worst:.0%} from unseen ngspice runs, on "
+        "average. Characterise it again with more --samples or more cells."
+    ]
 
 
 def _deviations_ps(nominal: StageLookup, varied: StageLookup, copies: Observations) -> Floats:
