@@ -16,29 +16,9 @@ LANES = 8  # a table's cell is this many float32 values, read as one vector
 
 # numba notices a change only in a cached function's own file. Each kernel takes this as a default argument,
 # which makes it part of the cache key, so that a change in a function that it calls is never missed.
-SOURCES = int(
-    hashlib.sha256(
-        b"".join(
-            Path(__file__).with_name(f"{name}.py").read_bytes()
-            for name in (
-                "compiled",
-                "physics",
-                "propagate",
-                "capture",
-                "draws",
-                "logic",
-                "tables",
-                "graph",
-                "queue",
-                "lanes",
-                "merge",
-                "spectrum",
-                "waves",
-            )
-        )
-    ).hexdigest()[:15],
-    16,
-)
+_ENGINE = Path(__file__).parent
+_SOURCE_FILES = [*sorted(_ENGINE.rglob("*.py")), _ENGINE.with_name("library") / "model.py"]
+SOURCES = int(hashlib.sha256(b"".join(map(Path.read_bytes, _SOURCE_FILES))).hexdigest()[:15], 16)
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Kernels allocate nothing, so reference counts are off: threads would fight over them in the hot loops.

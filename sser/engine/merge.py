@@ -11,7 +11,7 @@ from numpy import float32, uint32, uint64
 
 from sser.engine.compiled import inlined, to_int
 from sser.engine.graph import NO_ARCS, Graph
-from sser.engine.physics import HALF, ONE, Load, Pulse, degrade, free_pulse, least_width_ps, slew_factor
+from sser.engine.physics import HALF, ONE, ZERO, Load, Pulse, degrade, free_pulse, slew_factor
 from sser.engine.tables import Tables
 from sser.engine.waves import BLOCKED, MAX_PULSES, Waves, read_pulse, write_pulse
 from sser.library.model import PARALLEL, SERIES
@@ -65,10 +65,13 @@ def merge_pulses(
         if value == rest:
             arc = edge.arc
         elif count and not is_ideal:
-            gap_ps = edge.time_ps - outputs[count - 1].time_ps
-            if gap_ps <= least_width_ps(tables, to_int(edge.arc), lead_load, edge.input_slew_ps):
-                count -= 1  # the output has not come back yet, so the earlier pulse goes on
+            earlier = outputs[count - 1]  # the gap since it is a pulse the other way, and shrinks as one
+            gap = Pulse(earlier.time_ps, edge.time_ps, earlier.slew_ps, edge.slew_ps)
+            gap = degrade(tables, to_int(edge.arc), lead_load, edge.input_slew_ps, gap, ZERO, ZERO, ZERO)
+            if gap.trail_ps <= gap.lead_ps:
+                count -= 1
                 continue
+            earlier.time_ps, edge.time_ps, earlier.slew_ps, edge.slew_ps = gap
         count += 1
 
     made = 0

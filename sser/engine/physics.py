@@ -82,12 +82,6 @@ def trailing_edge(tables: Tables, arc: int, load: Load, slew_ps: float32) -> tup
 
 
 @inlined
-def least_width_ps(tables: Tables, arc: int, load: Load, slew_ps: float32) -> float32:
-    """The free width below which the output turns back before half the supply."""
-    return _edge_values(tables, arc, load, slew_ps)[6]
-
-
-@inlined
 def degrade(
     tables: Tables,
     arc: int,

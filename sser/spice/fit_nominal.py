@@ -123,7 +123,7 @@ def _fit_strike(
     *features, rough = coordinates(load_ff, width)
     scale_ps = slew_scale_ps(load_ff)
     values = [np.log(seen.charge_fc) - rough, np.log(seen.output[:, LEADING] / scale_ps)]
-    values += [np.log(seen.output[:, 3] / scale_ps), np.log(seen.output[:, 2] / np.minimum(width, scale_ps))]
+    values += [np.log(seen.output[:, 3] / scale_ps), np.log(seen.output[:, 2] / scale_ps)]
     extras_ff = np.array([seen.millers_ff[:, TRAILING], seen.creep_ff, seen.loads_ff[:, LEADING] - load_ff])
     extras = extras_ff / miller_scale_ps(load_ff)
     surface = Surface(features, np.stack(values, axis=1), _SMOOTHING, [seen.driver_kohm, *extras])
@@ -149,7 +149,7 @@ def _fit_strike(
         "width_ps": tabulated(width),
         "delay_ps": tabulated(np.exp(fitted[..., 1]) * scale_ps),
         "trail_slew_ps": tabulated(np.exp(fitted[..., 2]) * scale_ps),
-        "lead_slew_ps": tabulated(np.exp(fitted[..., 3]) * np.minimum(width, scale_ps)),
+        "lead_slew_ps": tabulated(np.exp(fitted[..., 3]) * scale_ps),
         "excess_per_kohm": tabulated(np.full_like(width, -per_kohm[0])),
         "slew_per_kohm": tabulated(np.full_like(width, per_kohm[2])),
         "slew_per_miller_ff": tabulated(per_miller_ff[2]),

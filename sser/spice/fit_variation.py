@@ -144,9 +144,11 @@ def _strike_responses(lookup: StageLookup, state: int, seen: Observations) -> tu
     slowing = np.log(seen.varied_output[:, 2:] / matched[:, 1:])
 
     def basis(load_ff: Floats, excess: Floats) -> Floats:
-        heavy = load_ff / (load_ff + stage.loads_ff[-4])
-        marginal = np.exp(-3 * excess)
-        return np.stack(np.broadcast_arrays(1.0, heavy, marginal, heavy * marginal), axis=-1)
+        # Near the critical charge the transistors count only for their part of it; the rest charges the load.
+        critical_fc = stage.critical_charge_fc[state]
+        held, marginal = critical_fc[0] / np.interp(load_ff, stage.loads_ff, critical_fc), np.exp(-3 * excess)
+        terms = (held, 1 - marginal, held * (1 - marginal), held**2 * marginal)
+        return np.stack(np.broadcast_arrays(*terms), axis=-1)
 
     trust = np.ones(len(seen))
     at_samples, at_knots = basis(load_ff, excess), basis(stage.loads_ff[:, None], EXCESS_KNOTS)
@@ -166,7 +168,7 @@ def _pulse_responses(
     free, expected = lookup.propagate(arc, source, seen.loads_ff, seen.millers_ff, seen.input)
     _, varied_expected = lookup.propagate(arc, source, seen.loads_ff, seen.millers_ff, seen.varied_input)
     recovery_ps = np.interp(seen.loads_ff[:, TRAILING], stage.loads_ff, stage.recovery_ps)
-    usable = np.minimum(width_ps(expected), width_ps(varied_expected)) > 0.25 * recovery_ps
+    usable = np.minimum(width_ps(expected), width_ps(varied_expected)) > 0.12 * recovery_ps
     seen, free, expected, varied_expected = (
         seen[usable],
         free[usable],
@@ -184,7 +186,9 @@ def _pulse_responses(
         own_drains = stage.recovery_ps[0] / recovery_ps
         narrow = np.exp(-2 * np.maximum(free_ps / (recovery_ps + 0.5 * slew_ps), 0.25))
         terms = (1.0, slow_input, slow_input**2, own_drains, slower_lead_ps / (recovery_ps + slew_ps), narrow)
-        return recovery_ps + slew_ps, np.stack(np.broadcast_arrays(*terms), axis=-1)
+        # An edge cannot move by more than the pulse lasts.
+        scale_ps = 1 / np.hypot(1 / (recovery_ps + slew_ps), 0.3 / np.maximum(free_ps, stage.recovery_ps[0]))
+        return scale_ps, np.stack(np.broadcast_arrays(*terms), axis=-1)
 
     # The tables have no axis for the leading slew, and hold for its median.
     slower_lead_ps = seen.input[:, 2] - np.median(seen.input[:, 2]) if len(seen) else 0.0
@@ -246,4 +250,9 @@ def _response(
         @ terms[count * basis_size :][: count * curved_terms].reshape(count, -1).T
     )
     shape = (*at_knots.shape[:-1], count // 2, 2)
-    return _Response(slopes.reshape(shape), curvatures.reshape(shape), offset * at_knots[..., 0], terms[-1])
+    return _Response(
+        slopes.reshape(shape),
+        curvatures.reshape(shape),
+        offset * at_knots[..., 0] / at_samples[:, 0].mean(),
+        terms[-1],
+    )

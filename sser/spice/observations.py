@@ -15,7 +15,8 @@ ENOUGH_SAMPLES = 20
 _MIDDLE = LEVELS.index(0.5)
 # A gate responds to the part of an edge after the midpoint. A struck node's tail is too slow to wait for.
 _GATE_EDGE_LEVELS, _STRUCK_TAIL_LEVELS = 3, 2
-_LONGEST_LEAD_SHARE = 0.25  # of the width: a low pulse turns back before it has passed those levels
+# A low pulse turns back before those levels. Its leading edge counts as this much slower than before the midpoint.
+_GREATEST_SLOWING = 2.2
 
 
 @dataclass(frozen=True)
@@ -158,7 +159,8 @@ def _pulses(times_ps: Floats, is_struck: NDArray[np.bool_]) -> Floats:
     lead_ps, trail_ps = times_ps[:, LEADING, _MIDDLE], times_ps[:, TRAILING, _MIDDLE]
     step = LEVELS[1] - LEVELS[0]
     rising_ps = times_ps[:, LEADING, _MIDDLE + _GATE_EDGE_LEVELS] - lead_ps
-    rising_ps = np.fmin(rising_ps, _LONGEST_LEAD_SHARE * (trail_ps - lead_ps))
+    early_ps = lead_ps - times_ps[:, LEADING, _MIDDLE - _GATE_EDGE_LEVELS]
+    rising_ps = np.fmin(rising_ps, _GREATEST_SLOWING * early_ps)
     levels = np.where(is_struck, _STRUCK_TAIL_LEVELS, _GATE_EDGE_LEVELS)
     falling_ps = times_ps[np.arange(len(levels)), TRAILING, _MIDDLE - levels] - trail_ps
     pulses = np.stack(

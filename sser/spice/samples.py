@@ -45,12 +45,12 @@ def simulate_batch(maker: TreeMaker, card: ModelCard, sigma: float, seed: int, b
 
 def simulate_spread(maker: TreeMaker, card: ModelCard, sigma: float, seed: int, point: int) -> Records:
     """Copies of one tree in which one stage alone varies: a direct measure of that stage's deviation."""
-    rng = np.random.default_rng([seed, point, 1])
+    rng = np.random.default_rng([seed, point, 2])
     tree, depth = maker.draw(rng), (0, 1, 0, 2)[point % 4]
     nodes = tuple(
         replace(n, is_leaf=n.is_leaf or n.depth > depth) for n in tree.nodes if n.depth <= depth + 1
     )
-    trees = [replace(tree, nodes=nodes)] * COPIES_IN_SPREAD
+    trees = [replace(tree, nodes=nodes, duration_ps=1.2 * tree.duration_ps)] * COPIES_IN_SPREAD
     tested = next(row for row, node in enumerate(nodes) if node.depth == depth and not node.is_leaf)
     count = len(maker.stages[nodes[tested].stage].transistors)
     # Mirrored and whitened, so that the linear part of the deviation has no sampling error.

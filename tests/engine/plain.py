@@ -161,8 +161,13 @@ class PlainCircuit:
                 switches.append(self._moved_by_neighbours(signal, edges, k, state))
         free = []
         for lead, trail in zip(switches[::2], switches[1::2], strict=True):
-            if free and lead.time - free[-1][1].time <= self._least_width_ps(signal, rest, lead):
-                lead = free.pop()[0]
+            if free:
+                first, last = free.pop()
+                if gap := self._degraded(signal, 1 - rest, last, lead, 0.0, 0.0):
+                    free.append((first, last._replace(time=gap.lead, slew=gap.lead_slew)))
+                    lead = lead._replace(time=gap.trail, slew=gap.trail_slew)
+                else:
+                    lead = first
             free.append((lead, trail))
         made = []
         for pulse in filter(None, (self._degraded(signal, rest, *pair, own, shared) for pair in free)):

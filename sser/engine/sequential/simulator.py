@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sser.engine.compiled import inlined, kernel
+from sser.engine.compiled import SOURCES, inlined, kernel
 from sser.engine.lanes import ALL_ONES, LANES, WORDS, Rows, load, spread, store, zero_rows
 from sser.engine.sequential.cycle import Cycle
 from sser.engine.sequential.symbolic import Layout
@@ -87,13 +87,13 @@ def _write_mux(values: Rows, row: int, a: int, b: int, c: int) -> None:
 
 
 @kernel
-def _evaluate(values: Rows, operands: Indices, first_mux: int) -> None:
+def _evaluate(values: Rows, operands: Indices, first_mux: int, _sources: int = SOURCES) -> None:
     for row in range(first_mux, len(operands)):
         _write_mux(values, row, operands[row, 0], operands[row, 1], operands[row, 2])
 
 
 @kernel
-def _evaluate_in_place(values: Rows, steps: Indices) -> None:
+def _evaluate_in_place(values: Rows, steps: Indices, _sources: int = SOURCES) -> None:
     for step in range(len(steps)):
         _write_mux(values, steps[step, 3], steps[step, 0], steps[step, 1], steps[step, 2])
 
@@ -106,6 +106,7 @@ def _advance(
     spare: Rows,
     cycle_number: Integers,
     cycles_left: Integers,
+    _sources: int = SOURCES,
 ) -> None:
     for word in range(WORDS):  # the row of the constant 0 lends itself for a moment
         bits = 0
@@ -146,7 +147,12 @@ def _random_word(state: Rows, probability: int) -> np.uint64:
 
 @kernel
 def _draw_inputs(
-    values: Rows, layout: Layout, stimulus: Stimulus, cycle_number: Integers, state: Rows
+    values: Rows,
+    layout: Layout,
+    stimulus: Stimulus,
+    cycle_number: Integers,
+    state: Rows,
+    _sources: int = SOURCES,
 ) -> None:
     for position in range(len(stimulus.probability)):
         recording, ticks = stimulus.recording[position], stimulus.ticks_per_cycle[position]

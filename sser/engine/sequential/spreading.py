@@ -10,7 +10,7 @@ import numpy as np
 from numba.cpython.unsafe import numbers
 from numpy.typing import NDArray
 
-from sser.engine.compiled import inlined, kernel
+from sser.engine.compiled import SOURCES, inlined, kernel
 from sser.engine.lanes import Rows, any_lane, load, spread, store
 from sser.engine.sequential.symbolic import Times
 from sser.netlist.circuit import Indices
@@ -123,6 +123,7 @@ def spread_in_time(
     touched: Indices,
     out: Arrivals,
     first: int,
+    _sources: int = SOURCES,
 ) -> int:
     """Takes one error at a time, with the moment at which each row goes wrong. Too late is infinity.
 
@@ -204,6 +205,7 @@ def spread_in_lanes(
     out: WrongState,
     effects: Rows,
     first: int,
+    _sources: int = SOURCES,
 ) -> tuple[int, int]:
     """Takes one group at a time. A wrong row is kept after the right ones in `values`, at `row_of[row]`.
 

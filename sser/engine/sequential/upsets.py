@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sser.engine.compiled import kernel
+from sser.engine.compiled import SOURCES, kernel
 from sser.engine.lanes import LANES, Rows, count_ones
 from sser.engine.sequential.cones import register_flags
 from sser.engine.sequential.names import listing
@@ -151,7 +151,9 @@ def draw_upsets(
 
 
 @kernel
-def _move_to_next_one(lanes: NDArray[np.int64], rows: Rows, row: NDArray[np.int64]) -> None:
+def _move_to_next_one(
+    lanes: NDArray[np.int64], rows: Rows, row: NDArray[np.int64], _sources: int = SOURCES
+) -> None:
     """Lanes are independent, so the next lane in a state is a fair draw among those in that state."""
     for k in range(len(lanes)):
         while not np.int64(rows[row[k], lanes[k] >> 6]) >> (lanes[k] & 63) & 1:

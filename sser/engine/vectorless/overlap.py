@@ -12,9 +12,9 @@ import numpy as np
 from numpy import float32, float64, int32
 from numpy.typing import NDArray
 
-from sser.engine.compiled import inlined, kernel
+from sser.engine.compiled import SOURCES, inlined, kernel
 from sser.engine.vectorless.probability import Floats
-from sser.engine.vectorless.records import AT_ENDPOINT, SOURCES, Paths
+from sser.engine.vectorless.records import AT_ENDPOINT, Paths
 from sser.netlist.circuit import Indices
 
 LISTED_ENDPOINTS = 64  # the likeliest are kept, so that the cost is linear

@@ -4,8 +4,6 @@ A pulse waits at a *junction*: a signal with its resting value, and with the sta
 next one depends on that. A *step* takes it through one reader in one state, or into an endpoint.
 """
 
-import hashlib
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -14,14 +12,6 @@ from numpy.typing import NDArray
 
 from sser.engine import compiled
 from sser.netlist.circuit import Indices
-
-# As `compiled.SOURCES`, with the files of this package that others call into.
-SOURCES = compiled.SOURCES ^ int(
-    hashlib.sha256(
-        b"".join(Path(__file__).with_name(name).read_bytes() for name in ("records.py", "probability.py"))
-    ).hexdigest()[:15],
-    16,
-)
 
 AT_ENDPOINT = -1
 BY_VALUE = 2  # a signal's first junctions; any others are by the state of its root

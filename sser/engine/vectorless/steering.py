@@ -7,7 +7,7 @@ import numpy as np
 from numpy import float32
 
 from sser.engine.capture import Windows
-from sser.engine.compiled import inlined, kernel
+from sser.engine.compiled import SOURCES, inlined, kernel
 from sser.engine.graph import NO_ARCS, Graph
 from sser.engine.merge import load_leaving, output_of
 from sser.engine.physics import ZERO, Pulse, degrade, free_pulse, strike_pulse
@@ -16,7 +16,7 @@ from sser.engine.spectrum import Spectrum, take_aim
 from sser.engine.tables import Cells, Tables
 from sser.engine.target import Target
 from sser.engine.vectorless.probability import UNKNOWN, Floats, Logic, state_chance
-from sser.engine.vectorless.records import AT_ENDPOINT, ORIGIN, SOURCES, Origins, Paths, junction_of
+from sser.engine.vectorless.records import AT_ENDPOINT, ORIGIN, Origins, Paths, junction_of
 from sser.library.model import FROM_GATE, FROM_STRIKE
 
 # In fall times of the strike: a narrower pulse seldom passes a gate, and no gate takes off more.

@@ -3,14 +3,14 @@
 import numpy as np
 
 from sser.engine.capture import Windows
-from sser.engine.compiled import inlined, kernel
+from sser.engine.compiled import SOURCES, inlined, kernel
 from sser.engine.graph import NO_ARCS, Graph
 from sser.engine.merge import arc_of, load_leaving, output_of
 from sser.engine.physics import leading_edge
 from sser.engine.tables import Cells, Tables
 from sser.engine.target import Target
 from sser.engine.vectorless.probability import UNKNOWN, Floats, Logic, reads, share_an_input, state_chance
-from sser.engine.vectorless.records import AT_ENDPOINT, BY_VALUE, JUNCTION, SOURCES, STEP, Paths, junction_of
+from sser.engine.vectorless.records import AT_ENDPOINT, BY_VALUE, JUNCTION, STEP, Paths, junction_of
 from sser.netlist.circuit import Indices
 from sser.netlist.graph import row_starts
 

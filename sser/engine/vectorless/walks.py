@@ -8,7 +8,7 @@ from numpy import float32
 from numpy.typing import NDArray
 
 from sser.engine.capture import Windows, expected_capture_ps
-from sser.engine.compiled import inlined, kernel
+from sser.engine.compiled import SOURCES, inlined, kernel
 from sser.engine.draws import LATER_WINDOWS, SHARED_VARIATION, Draw, Points, draw_point, normal, uniform
 from sser.engine.graph import NO_ARCS, Graph
 from sser.engine.merge import load_leaving
@@ -18,7 +18,7 @@ from sser.engine.sites import Sites
 from sser.engine.spectrum import Spectrum, alpha_share, draw_charge
 from sser.engine.strikes import CHARGE_BINS, Batch, Tally
 from sser.engine.tables import Cells, Tables
-from sser.engine.vectorless.records import AT_ENDPOINT, SOURCES, Origins, Paths
+from sser.engine.vectorless.records import AT_ENDPOINT, Origins, Paths
 from sser.library.model import FROM_GATE, FROM_STRIKE
 
 # The Sobol dimensions, by importance. The gates' deviates are rotated so that one number holds nearly all of
