@@ -4,14 +4,14 @@ import gzip
 import os
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
+from sser.engine.analysis import sort_options
 from sser.engine.design import Design, Paths, load_design
 from sser.engine.result import Result
-from sser.engine.settings import Settings
 from sser.errors import InputError
 from sser.files import PathLike, check_writable, replacing
 from sser.harden.goal import Goal
@@ -69,9 +69,7 @@ def harden_to_goal(
         raise InputError("only Verilog keeps the cells' sizes, so the name must end in .v or .v.gz", output)
     if options.get("checkpoint") is not None:
         raise InputError("hardening keeps no checkpoint")
-    names = {field.name for field in fields(Settings)}
-    reading = {name: value for name, value in options.items() if name not in names}
-    settings = Settings(**{name: value for name, value in options.items() if name in names})
+    reading, settings = sort_options(options)
     if "cycles" not in options and not settings.safety_settings().names_something:
         settings = replace(settings, cycles=0)  # what becomes of an error later has no part in the rate
     original = load_design(netlist, **reading)

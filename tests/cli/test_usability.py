@@ -34,6 +34,7 @@ def test_a_slip_gets_one_line_that_says_what_to_do(cli, arguments, message):
         (lambda: sser.analyze("c17", sigam=0), "there is no option 'sigam'; did you mean 'sigma'?"),
         (lambda: sser.analyze("c17", window=50), "did you mean 'window_ps'?"),
         (lambda: sser.analyze("c17", libery="a.lib"), "did you mean 'liberty'?"),
+        (lambda: sser.harden_netlist("c17", "h.v", area=0.1, sed=2), "did you mean 'seed'?"),
         (lambda: sser.place_board("p.toml", max_move=5), "did you mean 'max_move_mm'?"),
     ],
 )

@@ -1,6 +1,6 @@
 """Has Yosys prove that the netlists kept by benchmark_hardening.py equal their originals.
 
-    python scripts/prove_hardening.py [--data FOLDER] NETLIST ...
+    python scripts/check_hardening.py [--data FOLDER] NETLIST ...
 
 Nets of the same name are paired, and each pair is proved from the pairs before it, or by induction.
 """
