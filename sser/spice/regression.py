@@ -9,6 +9,7 @@ from sser.spice.ngspice import Floats
 
 MIN_SAMPLES = 10
 _MAX_SAMPLES = 2500  # the fit's cost grows with the cube
+_LEAST_OWN_SPREAD = 0.15
 _LINEAR_ONLY = 1e-3  # a feature scaled this small takes part only in the spline's linear term
 
 
@@ -28,6 +29,8 @@ class Surface:
     ):
         if len(values) < MIN_SAMPLES:
             raise TooFewSamplesError
+        self._is_used = _independent(features, linear)
+        linear = [column for column, is_used in zip(linear, self._is_used, strict=True) if is_used]
         points = np.stack([*features, *(_LINEAR_ONLY * column for column in linear)], axis=1)[:_MAX_SAMPLES]
         self._low, self._high = points[:, : len(features)].min(axis=0), points[:, : len(features)].max(axis=0)
         self._linear_count = len(linear)
@@ -45,7 +48,21 @@ class Surface:
         """[linear feature, value]: the slopes."""
         middle = np.pad((self._low + self._high) / 2, (0, self._linear_count))
         steps = _LINEAR_ONLY * np.eye(len(middle))[len(self._low) :]
-        return (self._spline(middle + steps) - self._spline(middle - steps)) / 2
+        found = (self._spline(middle + steps) - self._spline(middle - steps)) / 2
+        slopes = np.zeros((len(self._is_used), *found.shape[1:]))
+        slopes[self._is_used] = found
+        return slopes
+
+
+def _independent(features: Sequence[Floats], linear: Sequence[Floats]) -> list[bool]:
+    """Which linear features add to those before them. Slopes on the others would be huge, and cancel."""
+    known, is_used = [np.ones_like(features[0]), *features], []
+    for column in linear:
+        design = np.stack(known, axis=1)
+        unexplained = column - design @ np.linalg.lstsq(design, column)[0]
+        is_used.append(bool(unexplained.std() > _LEAST_OWN_SPREAD * column.std() + 1e-12))
+        known += [column] * is_used[-1]
+    return is_used
 
 
 def sparse_fit(design: Floats, values: Floats) -> Floats:
