@@ -40,9 +40,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=500)
     parser.add_argument("--jobs", type=int, default=cpu_count())
     arguments = parser.parse_args()
-    print(
-        "| Circuit | Converged FIT | Intervals that hold it | Mean half-width | Mean of the runs, against it | Precise |"
-    )
+    print("| Circuit | Converged FIT | Intervals that hold it | Mean half-width | Mean error | Precise |")
     print("|---|--:|--:|--:|--:|--:|")
     for path in arguments.netlists:
         design = load_design(path)
@@ -51,9 +49,10 @@ def main() -> None:
             delayed(estimate)(design, seed) for seed in range(arguments.seeds)
         )
         fit, ci95, is_precise = np.array(runs).T
+        held = np.mean(np.abs(fit - truth) <= ci95)
         bias = f"{fit.mean() / truth - 1:+.3%} ± {1.96 * fit.std() / len(fit) ** 0.5 / truth:.3%}"
         print(
-            f"| {design.circuit.name} | {truth:.4e} ± {truth_ci95 / truth:.3%} | {np.mean(np.abs(fit - truth) <= ci95):.1%} "
+            f"| {design.circuit.name} | {truth:.4e} ± {truth_ci95 / truth:.3%} | {held:.1%} "
             f"| {ci95.mean() / truth:.2%} | {bias} | {is_precise.mean():.1%} |",
             flush=True,
         )

@@ -23,6 +23,7 @@ SOURCES = int(hashlib.sha256(b"".join(map(Path.read_bytes, _SOURCE_FILES))).hexd
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Kernels allocate nothing, so reference counts are off: threads would fight over them in the hot loops.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_INLINED_OPTIONS: dict[str, Any] = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
 
 
 def kernel(function: _Function) -> _Function:
@@ -31,7 +32,7 @@ def kernel(function: _Function) -> _Function:
 
 
 def inlined(function: _Function) -> _Function:
-    return njit(forceinline=True, **_OPTIONS | {"no_cpython_wrapper": True})(function)
+    return njit(**_INLINED_OPTIONS)(function)
 
 
 @contextmanager

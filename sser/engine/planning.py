@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
+from sser.engine.intervals import half_width
 from sser.engine.lanes import LANES
 from sser.engine.rounds import Floats, Plan, Round
 from sser.engine.target import Target
@@ -26,12 +27,6 @@ _VISITS_IN_SET_UP = 6.0  # what drawing and capturing a strike cost
 _STRIKES_IN_POOL, _STRIKES_ON_SITE_IN_POOL = 3_000, 6
 _MOST_POOLS_ASKED = 4096.0
 _FREE_VISITS = 5e6  # work that is always worth spending on the weak spots
-
-
-def half_width(replicates: Floats) -> Floats:
-    """Of the 95% interval of the mean over the first axis, by Student's t."""
-    count = len(replicates)
-    return stdtrit(count - 1, 0.975) * replicates.std(axis=0, ddof=1) / math.sqrt(count)
 
 
 def weak_spots(node_fit: Floats) -> NDArray[np.intp]:

@@ -15,7 +15,7 @@ ENOUGH_SAMPLES = 20
 _MIDDLE = LEVELS.index(0.5)
 # A gate responds to the part of an edge after the midpoint. A struck node's tail is too slow to wait for.
 _GATE_EDGE_LEVELS, _STRUCK_TAIL_LEVELS = 3, 2
-# A low pulse turns back before those levels. Its leading edge counts as this much slower than before the midpoint.
+# A low pulse turns back before those levels. Its leading edge then counts as slowing by this much.
 _GREATEST_SLOWING = 2.2
 
 
