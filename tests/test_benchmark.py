@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from sser.engine.planning import fixed_plan, half_width
+from sser.engine.intervals import half_width
+from sser.engine.planning import fixed_plan
 from sser.engine.rounds import run_round
 from tests.engine.long_runs import write_logic
 

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from sser.engine.design import Design
 from sser.engine.dies import UTILISATION, Dies
-from sser.engine.planning import half_width
+from sser.engine.intervals import half_width
 from sser.engine.pools import stream
 from sser.engine.propagate import SHARED, Variation
 from sser.engine.result import Result

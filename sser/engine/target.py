@@ -26,6 +26,11 @@ from sser.units import format_time
 DEFAULT_CLOCK_PS = 1000.0
 _FIT_PER_UM2_PER_M2_S = 1e-12 * 3600 * 1e9
 _FIT_PER_UM2_PER_CM2_H = 1e-8 * 1e9
+# By the knot of the load axis past which each applies.
+_LOAD_REMARKS = {
+    -4: "Stages with a heavy load for their size: {:,}. Their pulses may come out narrow, and rates low.",
+    -2: "Stages with more than the tables' largest load, whose figures are extrapolated: {:,}.",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,9 +195,9 @@ def _notes(
         notes.append(
             f"{split:,} gates have no cell of their own in {library.name}, and were built from several."
         )
-    most_ff = np.array([stage.loads_ff[-2] for stage in library.stages])[mapped.model[sites.signal]]
-    if heavy := int((loads.load_ff[sites.signal].max(axis=1) > most_ff * mapped.size[sites.signal]).sum()):
-        notes.append(
-            f"{heavy:,} stages drive more than the tables' largest load; their figures are extrapolated."
-        )
+    load_ff = loads.load_ff[sites.signal].max(axis=1) / mapped.size[sites.signal]
+    for knot, remark in _LOAD_REMARKS.items():
+        most_ff = np.array([stage.loads_ff[knot] for stage in library.stages])[mapped.model[sites.signal]]
+        if count := int((load_ff > most_ff).sum()):
+            notes.append(remark.format(count))
     return notes

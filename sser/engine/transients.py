@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from sser.engine.intervals import half_width
 from sser.engine.planning import (
     WEAK_SPOT_PRECISION,
     WEAK_SPOTS,
     Planner,
     fixed_plan,
-    half_width,
     pilot_plan,
     weak_spots,
 )

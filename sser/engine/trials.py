@@ -10,7 +10,8 @@ from scipy.special import stdtrit
 
 from sser.engine.design import Design
 from sser.engine.faults import make_workload
-from sser.engine.planning import REPLICATES, Planner, half_width, pilot_plan
+from sser.engine.intervals import half_width
+from sser.engine.planning import REPLICATES, Planner, pilot_plan
 from sser.engine.rounds import Plan, Round, run_round
 from sser.engine.runner import Runner
 from sser.engine.settings import Settings
