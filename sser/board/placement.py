@@ -9,6 +9,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 from joblib import Parallel, cpu_count, delayed
+from threadpoolctl import threadpool_limits
 
 from sser.board import free
 from sser.board.analysis import BoardAnalysis, analyze, finite_or_none, records
@@ -209,10 +210,16 @@ def _on_free_coordinates(
     jobs = min(settings.jobs or cpu_count(), settings.restarts)
     with Parallel(jobs, return_as="generator", max_nbytes=None) as parallel:
         for stage, (step, arguments) in enumerate(stages):
-            tasks = [delayed(step)(search, room, cost, *arguments) for search in searches]
+            tasks = [delayed(_on_one_thread)(step, search, room, cost, *arguments) for search in searches]
             for restart, search in enumerate(parallel(tasks)):
                 searches[restart] = search
                 progress(stage * len(searches) + restart + 1, len(stages) * len(searches))
     rows = [(restart, search.evaluations, search.cost) for restart, search in enumerate(searches)]
     best = min(searches, key=lambda search: search.cost)
     return best.centres_mm[:parts], pd.DataFrame(rows, columns=["restart", "evaluations", "cost"])
+
+
+def _on_one_thread(step: Callable[..., free.Search], *arguments: Any) -> free.Search:
+    """BLAS rounds differently on more threads, and a worker gets fewer than the main process."""
+    with threadpool_limits(1):
+        return step(*arguments)

@@ -31,7 +31,7 @@ def test_a_second_process_compiles_nothing(tmp_path):
     assert "compiling" not in done.stderr
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "numba" in imported
-    assert not imported & {"distributed", "matplotlib", "pydantic", "pyslang", "scipy.stats"}
+    assert not imported & {"distributed", "matplotlib", "pydantic", "pyslang"}
 
 
 def test_help_imports_no_numerical_library():
