@@ -25,6 +25,7 @@ _GREATEST_GROWTH = 64.0
 _PRIOR_STRIKES = 12  # the weight of the forecast against a site's own strikes
 _VISITS_IN_SET_UP = 6.0  # what drawing and capturing a strike cost
 _STRIKES_IN_POOL, _STRIKES_ON_SITE_IN_POOL = 3_000, 6
+_WEAK_SPOT_SHARE = 0.1  # of a round: the pilot's guess at them is rough, so most is left to the top-ups
 _MOST_POOLS_ASKED = 4096.0
 _FREE_VISITS = 5e6  # work that is always worth spending on the weak spots
 
@@ -91,7 +92,9 @@ class Planner:
         else:
             counts = 16.0 * last_full.plan.counts
         counts = np.maximum(counts, self.target.has_path)
-        budget = self._budget_factor * max(REPLICATES * (counts * belief.visits).sum(), _FREE_VISITS)
+        budget = self._budget_factor * max(
+            _WEAK_SPOT_SHARE * REPLICATES * (counts * belief.visits).sum(), _FREE_VISITS
+        )
         self._budget_factor *= 2
         counts = np.maximum(counts, self._weak_spot_counts(budget))
         growth = (counts * belief.visits).sum() / max((last_full.plan.counts * belief.visits).sum(), 1.0)
@@ -112,7 +115,7 @@ class Planner:
     def top_up(self, nodes: NDArray[np.intp]) -> Plan:
         """Strikes on these nodes alone, enough for a weak spot."""
         is_chosen = np.isin(self.target.site_node, nodes) & self.target.has_path
-        return self._plan(np.where(is_chosen, np.maximum(1.5 * self._precise_counts(), 1), 0), 1.0)
+        return self._plan(np.where(is_chosen, np.maximum(self._precise_counts(), 1), 0), 1.0)
 
     def _precise_counts(self) -> Floats:
         belief, node = self._belief, self.target.site_node
@@ -137,7 +140,7 @@ class Planner:
         by_rate = np.argsort(-fit, kind="stable")
         spent = np.cumsum(target.by_node(REPLICATES * counts * belief.visits)[by_rate])
         is_affordable = np.zeros(len(fit), bool)
-        is_affordable[by_rate[: max(int(np.searchsorted(spent, budget_visits)), 2 * WEAK_SPOTS)]] = True
+        is_affordable[by_rate[: max(int(np.searchsorted(spent, budget_visits)), WEAK_SPOTS // 2)]] = True
         return counts * is_affordable[target.site_node]
 
     def _plan(self, counts: Floats, pools: float) -> Plan:
