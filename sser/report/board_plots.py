@@ -16,7 +16,8 @@ from sser.board.geometry import outlines
 from sser.board.model import Board, Edge
 from sser.board.placement import Placement
 from sser.errors import InputError
-from sser.files import PathLike, replacing
+from sser.files import PathLike
+from sser.report.figures import save_figure
 from sser.report.output import printable
 
 _MOST_LABELS = 64
@@ -113,8 +114,7 @@ def save_figures(folder: PathLike, figures: Mapping[str, Figure]) -> None:
     except OSError as error:
         raise InputError(f"cannot make the folder: {error.strerror}", folder) from None
     for name, figure in figures.items():
-        with replacing(Path(folder, f"{name}.png")) as draft:
-            figure.savefig(draft, dpi=130)
+        save_figure(figure, Path(folder, f"{name}.png"))
 
 
 def _board_figure(board: Board, panels: int) -> Figure:

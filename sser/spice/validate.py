@@ -24,6 +24,7 @@ from sser.engine.target import prepare_target
 from sser.engine.transients import estimate_transients
 from sser.errors import InputError
 from sser.files import InputFile
+from sser.formats.records import records
 from sser.formats.spice import ModelCard
 from sser.library.model import FROM_GATE, FROM_STRIKE, Library
 from sser.library.templates import IDEAL
@@ -48,7 +49,6 @@ class Validation:
     pulses: pd.DataFrame  # one row for each endpoint that a strike reached in either
 
     def to_dict(self) -> dict[str, Any]:
-        tables = {name: getattr(self, name) for name in ("cases", "strikes", "pulses")}
         return {
             "format_version": FORMAT_VERSION,
             "sser_version": __version__,
@@ -56,7 +56,7 @@ class Validation:
             "conditions": self.conditions,
             "inputs": [asdict(file) for file in self.inputs],
             "warnings": list(self.warnings),
-        } | {name: t.astype(object).where(t.notna(), None).to_dict("records") for name, t in tables.items()}
+        } | {name: records(getattr(self, name)) for name in ("cases", "strikes", "pulses")}
 
 
 def validate(
