@@ -16,8 +16,9 @@ from sser.engine.lanes import ALL_ONES, LANES
 from sser.engine.logic import settle, trace_flips, trace_open_paths
 from sser.engine.planning import fixed_plan
 from sser.engine.pools import unmasked_vectors
-from sser.engine.rounds import SimulatingStriker, run_round
+from sser.engine.rounds import run_round
 from sser.engine.settings import Settings
+from sser.engine.simulating import SimulatingStriker
 from sser.engine.strikes import strike_sites
 from sser.engine.target import prepare_target
 from sser.engine.transients import estimate_transients

@@ -10,8 +10,8 @@ from joblib import Parallel, cpu_count, delayed
 
 from sser.engine.design import Design, load_design
 from sser.engine.faults import make_workload
-from sser.engine.rounds import SimulatingStriker
 from sser.engine.settings import Settings
+from sser.engine.simulating import SimulatingStriker
 from sser.engine.target import prepare_target
 from sser.engine.transients import estimate_transients
 

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from sser.engine.intervals import half_width
 from sser.engine.lanes import LANES, Rows, count_ones
 from sser.engine.pools import fill_pool, new_pool, unmasked_vectors
-from sser.engine.rounds import Floats, SimulatingStriker
+from sser.engine.rounds import Floats
 from sser.engine.settings import WITHOUT_EFFECT
+from sser.engine.simulating import SimulatingStriker
 from sser.engine.strikers import Engine
 from sser.engine.target import Target
 from sser.engine.transients import TransientRates

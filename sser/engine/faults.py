@@ -12,7 +12,7 @@ from sser.engine.design import Design
 from sser.engine.intervals import half_width
 from sser.engine.planning import REPLICATES, WEAK_SPOTS, pilot_plan
 from sser.engine.result import Result
-from sser.engine.rounds import SimulatingStriker, run_round, using
+from sser.engine.rounds import run_round, using
 from sser.engine.runner import Runner
 from sser.engine.sequential.collected import regrouped
 from sser.engine.sequential.cycle import Timing
@@ -29,6 +29,7 @@ from sser.engine.sequential.tally import UNSEEN, Ancestry
 from sser.engine.sequential.upsets import BITS_PER_MBIT, Exposure, UpsetRates, upset_rates
 from sser.engine.sequential.workload import Workload
 from sser.engine.settings import Settings
+from sser.engine.simulating import SimulatingStriker
 from sser.engine.target import DEFAULT_CLOCK_PS, Target, make_spectrum
 from sser.engine.transients import Progress, TransientRates
 from sser.library.storage import default_library

@@ -6,7 +6,8 @@ from numpy.typing import NDArray
 from sser.engine.compiled import SOURCES, kernel
 from sser.engine.lanes import LANES, lane_bits, unpack
 from sser.engine.pools import stream
-from sser.engine.rounds import Floats, SimulatingStriker
+from sser.engine.rounds import Floats
+from sser.engine.simulating import SimulatingStriker
 from sser.engine.single import Strike
 from sser.engine.spectrum import Spectrum, draw_charge
 

@@ -3,8 +3,8 @@
 from copy import copy
 from typing import TYPE_CHECKING, TypeAlias
 
-from sser.engine.rounds import SimulatingStriker
 from sser.engine.sequential.workload import Workload
+from sser.engine.simulating import SimulatingStriker
 from sser.engine.target import Target
 
 if TYPE_CHECKING:

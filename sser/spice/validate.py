@@ -17,8 +17,8 @@ from sser.engine.design import Design
 from sser.engine.faults import make_workload
 from sser.engine.picking import pick_strikes
 from sser.engine.pools import stream
-from sser.engine.rounds import SimulatingStriker
 from sser.engine.settings import Settings
+from sser.engine.simulating import SimulatingStriker
 from sser.engine.single import Interval, Step, Strike, capture_chance, endpoint_pulses, trace_strike
 from sser.engine.target import prepare_target
 from sser.engine.transients import estimate_transients

@@ -10,9 +10,9 @@ from itertools import product
 import numpy as np
 import pytest
 
-from sser.engine.rounds import SimulatingStriker
 from sser.engine.sequential.workload import Workload
 from sser.engine.settings import Settings
+from sser.engine.simulating import SimulatingStriker
 from sser.engine.transients import estimate_transients
 from sser.errors import InputError
 from sser.netlist.generators import random_circuit

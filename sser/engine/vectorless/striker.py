@@ -5,8 +5,9 @@ import threading
 import numpy as np
 
 from sser.engine.lanes import LANES, count_ones
-from sser.engine.rounds import Floats, Plan, SimulatingStriker, make_batch, new_tally
+from sser.engine.rounds import Floats, Plan, make_batch, new_tally
 from sser.engine.sequential.workload import Workload
+from sser.engine.simulating import SimulatingStriker
 from sser.engine.strikes import Tally
 from sser.engine.target import Target
 from sser.engine.vectorless.overlap import allow_for_overlap

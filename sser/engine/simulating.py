@@ -1,0 +1,115 @@
+"""The simulating engine: strikes under pools of vectors."""
+
+import threading
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from sser.engine.capture import new_spans
+from sser.engine.draws import Points, make_points
+from sser.engine.pools import Vectors, VectorSource, fill_pool, new_pool, stream
+from sser.engine.rounds import Floats, Plan, make_batch, new_tally
+from sser.engine.sequential.errors import Captures
+from sser.engine.sequential.workload import Workload
+from sser.engine.strikes import (
+    Batch,
+    CaptureLog,
+    Pool,
+    Scratch,
+    Tally,
+    new_groups,
+    strike_sites,
+)
+from sser.engine.target import Target
+from sser.engine.waves import new_waves
+from sser.library.mapping import MappedCircuit
+
+_VISITS_IN_CALL = 2_000_000  # the kernel returns this often, so that a run can be stopped
+
+# Each thread's pool and waves are the largest part of its memory, so the strikers of one circuit share them.
+_SCRATCH: WeakKeyDictionary[MappedCircuit, threading.local] = WeakKeyDictionary()
+
+
+class SimulatingStriker:
+    def __init__(self, target: Target, workload: Workload):
+        self.target, self.vectors = target, VectorSource(target, workload)
+        self._points: dict[int, Points] = {}
+        self._of_thread = _SCRATCH.setdefault(target.mapped, threading.local())
+
+    def strike(self, plan: Plan, replicate: int, pools: range, stop: threading.Event) -> Tally:
+        batch, points = (
+            make_batch(plan.counts_in(replicate), plan.pool_count),
+            self.points(plan.number, replicate),
+        )
+        tally, log = new_tally(self.target, len(batch.sites)), _new_log(0, 0)
+        for index in pools:
+            if stop.is_set():
+                break
+            pool = self.pool(self.vectors.sample(replicate, plan.first_pool + index))
+            entry = 0
+            while entry < len(batch.sites) and not stop.is_set():
+                entry = self._run_kernel(points, pool, batch._replace(pool=index), entry, tally, log)
+        return tally
+
+    def points(self, round_number: int, replicate: int) -> Points:
+        """A replicate keeps its scrambling, and each round shifts it anew."""
+        settings = self.target.settings
+        if replicate not in self._points:
+            dimensions = settings.sobol_dimensions if settings.method == "qmc" else 0
+            rng = stream(settings.seed, "scramble", replicate)
+            self._points[replicate] = make_points(dimensions, rng)
+        key = stream(settings.seed, "shift", round_number, replicate).integers(1 << 64, dtype=np.uint64)
+        return self._points[replicate]._replace(key=key)
+
+    def pool(self, vectors: Vectors) -> Pool:
+        """Valid until this thread's next call for the same circuit."""
+        if not hasattr(self._of_thread, "pool"):
+            self._of_thread.pool = new_pool(self.target)
+            waves, spans = (
+                new_waves(len(self.target.graph.stages)),
+                new_spans(len(self.target.mapped.endpoint_signal)),
+            )
+            self._of_thread.scratch = Scratch(waves, spans, *new_groups())
+        fill_pool(self.target, vectors, self._of_thread.pool)
+        return self._of_thread.pool
+
+    def captures(
+        self, site_fit: Floats, replicate: int, index: int, vectors: Vectors, wanted: int
+    ) -> Captures:
+        """About `wanted` captured strikes under these vectors, more of them where `site_fit` is higher."""
+        target = self.target
+        rng = stream(target.settings.seed, "captures", replicate, index)
+        shares = 0.9 * site_fit / (site_fit.sum() or 1.0) + 0.1 * target.has_path / max(
+            target.has_path.sum(), 1
+        )
+        expected = 2 * wanted * shares
+        counts = (expected + rng.random(len(shares))).astype(np.int64)
+        batch, pool = make_batch(counts, 1), self.pool(vectors)
+        points = self.points(0, replicate)._replace(key=rng.integers(1 << 64, dtype=np.uint64))
+        tally, entry = new_tally(target, len(batch.sites)), 0
+        room = int(counts.max(initial=0)) * len(target.mapped.endpoint_signal)
+        log = _new_log(int(counts.sum()) + 1, 2 * room)
+        while entry < len(batch.sites):
+            entry = self._run_kernel(points, pool, batch, entry, tally, log)
+            if log.endpoint_start[tally.totals["captures"][0]] + room > len(log.endpoint):
+                log = log._replace(endpoint=np.resize(log.endpoint, 2 * len(log.endpoint)))
+        count = tally.totals["captures"][0]
+        site, starts = log.site[:count], log.endpoint_start[: count + 1]
+        weight_fit = log.weight_fit[:count] / np.minimum(expected[site], 1.0)  # a site may have had no strike
+        return Captures(
+            target.site_node[site], log.vector[:count], weight_fit, starts, log.endpoint[: starts[-1]]
+        )
+
+    def _run_kernel(
+        self, points: Points, pool: Pool, batch: Batch, entry: int, tally: Tally, log: CaptureLog
+    ) -> int:
+        t, scratch = self.target, self._of_thread.scratch
+        conditions = (t.graph, t.tables, t.sites, t.spectrum, t.windows, t.variation)
+        return strike_sites(*conditions, points, pool, batch, entry, _VISITS_IN_CALL, scratch, tally, log)
+
+
+def _new_log(captures: int, endpoints: int) -> CaptureLog:
+    site, vector = np.zeros((2, captures), np.int32)
+    return CaptureLog(
+        site, vector, np.zeros(captures), np.zeros(captures + 1, np.int64), np.zeros(endpoints, np.int32)
+    )
