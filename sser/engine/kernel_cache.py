@@ -22,6 +22,11 @@ def ensure_kernel_cache() -> None:
         numba.config.reload_config()
 
 
+def cache_folder() -> Path | None:
+    """Where the kernels go, and with them whatever else is slow to make."""
+    return next(filter(_is_writable, _usual_folders()), None)
+
+
 def _usual_folders() -> list[Path]:
     user = os.environ.get("XDG_CACHE_HOME", os.path.expanduser("~/.cache"))  # noqa: PTH111, as Path's raises
     if sys.platform == "darwin":
