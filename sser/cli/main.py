@@ -4,6 +4,7 @@ import atexit
 import gc
 import os
 import sys
+from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
@@ -25,6 +26,7 @@ SUMMARIES: dict[str, str] = {
     "board": "Board heat, vibration and placement.",
     "examples": "List the built-in examples, or write one out.",
 }
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000  # more than the imports make
 
 
 class _LazyGroup(click.Group):
@@ -59,9 +61,17 @@ def group() -> None:
 
 def main(arguments: list[str] | None = None) -> NoReturn:
     """Exits with 0 when done, 1 when a stated target was missed, and 2 on bad input or usage."""
-    if arguments is None:  # the process is ours, and its imports leave much to search and little to collect
-        gc.set_threshold(200_000)
-        atexit.register(_skip_last_collection)
+    if arguments is not None:
+        sys.exit(_run(arguments))
+    # The process is ours, and its imports leave much to search and little to collect.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    status: list[int] = []
+    atexit.register(_skip_teardown, status)  # before the libraries register theirs, so it runs after them
+    status.append(_run(None))
+    sys.exit(status[0])
+
+
+def _run(arguments: list[str] | None) -> int:
     try:
         status = group.main(arguments, prog_name="sser", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
@@ -74,12 +84,16 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     except click.Abort:
         click.echo("sser: interrupted", err=True)
         status = 130
-    sys.exit(status or 0)
+    return status or 0
 
 
-def _skip_last_collection() -> None:
-    if "pyslang" not in sys.modules:  # which would report its objects as leaked
-        gc.freeze()
+def _skip_teardown(status: list[int]) -> None:
+    """Every file is closed by now, and the system frees memory faster than Python does, object by object."""
+    if status:
+        with suppress(OSError, ValueError, AttributeError):  # Python then reports the stream as it would
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(status[0])
 
 
 def _example_hint(error: InputError) -> str:

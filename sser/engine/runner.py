@@ -5,11 +5,12 @@ import signal
 import threading
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack
+from itertools import islice
+from multiprocessing.pool import AsyncResult, ThreadPool
 from typing import TYPE_CHECKING, Any, Self, TypeVar
-
-from joblib import Parallel, cpu_count, delayed
 
 from sser.engine.checkpoint import Checkpoint
 from sser.errors import InputError
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from sser.engine.result import Result
 
 _Outcome = TypeVar("_Outcome")
+_TASKS_AHEAD = 256  # so that one slow task leaves no thread idle
 
 
 class Interrupted(KeyboardInterrupt):
@@ -38,18 +40,17 @@ class Runner:
     def __init__(
         self, jobs: int | None = None, scheduler: str | None = None, checkpoint: Checkpoint | None = None
     ):
-        self.jobs, self.checkpoint = jobs or cpu_count(), checkpoint or Checkpoint()
+        self.jobs, self.checkpoint = jobs or _core_count(), checkpoint or Checkpoint()
         self.stop = threading.Event()  # a long task should return once it is set; its outcome is not used
         self.was_interrupted = False
         self._scheduler, self._cleanup = scheduler, ExitStack()
         self._cluster: Cluster | None = None
+        self._threads: ThreadPool | None = None
         self._has_begun = self._is_waiting = False
 
     def __enter__(self) -> Self:
         if self._scheduler is not None:
             self._cluster = self._cleanup.enter_context(_connect(self._scheduler, self.stop))
-        else:  # the threads last for the whole run, and keep their scratch memory
-            self._threads = self._cleanup.enter_context(_threads(self.jobs))
         self._cleanup.callback(self.stop.set)
         is_main = threading.current_thread() is threading.main_thread()
         if is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
@@ -92,8 +93,35 @@ class Runner:
     def _start(self, function: Callable[..., Any], tasks: Iterable[tuple]) -> Generator[Any]:
         if self._cluster is not None:
             yield from self._cluster.map(function, tasks)
+        elif self.jobs == 1:
+            yield from (function(*task) for task in tasks)
         else:
-            yield from self._threads(delayed(function)(*task) for task in tasks)
+            yield from self._on_threads(function, iter(tasks))
+
+    def _on_threads(self, function: Callable[..., Any], tasks: Iterator[tuple]) -> Generator[Any]:
+        """joblib uses the same pool, but polls it every 10 ms, which is as long as a small round takes."""
+        if self._threads is None:  # they last for the whole run, and keep their scratch memory
+            self._threads = self._cleanup.enter_context(ThreadPool(self.jobs))
+        is_wanted = True
+
+        def run(*task: Any) -> Any:
+            return function(*task) if is_wanted else None
+
+        pending: deque[AsyncResult] = deque()
+        try:
+            while True:
+                for task in islice(tasks, _TASKS_AHEAD + self.jobs - len(pending)):
+                    pending.append(self._threads.apply_async(run, task))
+                if not pending:
+                    return
+                yield pending.popleft().get(self._seconds_left())
+        except multiprocessing.TimeoutError:
+            raise Interrupted from None
+        finally:
+            is_wanted = False
+
+    def _seconds_left(self) -> float | None:
+        return None
 
     def _check(self) -> None:
         if self.was_interrupted:
@@ -115,23 +143,18 @@ class BriefRunner(Runner):
         super().__init__(max(jobs, 2))  # with one job there is no thread to give up on
         self._deadline = time.monotonic() + seconds
 
-    def _start(self, function: Callable[..., Any], tasks: Iterable[tuple]) -> Generator[Any]:
-        threads = _threads(self.jobs)
-        try:
-            threads.timeout = self._deadline - time.monotonic()
-            for outcome in threads(delayed(function)(*task) for task in tasks):
-                threads.timeout = self._deadline - time.monotonic()
-                yield outcome
-        except multiprocessing.TimeoutError:
-            raise Interrupted from None
+    def _seconds_left(self) -> float:
+        return self._deadline - time.monotonic()
 
     def _check(self) -> None:
-        if time.monotonic() > self._deadline:
+        if self._seconds_left() < 0:
             raise Interrupted
 
 
-def _threads(jobs: int) -> Parallel:
-    return Parallel(jobs, backend="threading", return_as="generator")
+def _core_count() -> int:
+    from joblib import cpu_count  # which knows a container's limits
+
+    return cpu_count()
 
 
 def _connect(address: str, stop: threading.Event) -> "Cluster":
