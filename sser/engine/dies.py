@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
 from sser.engine.design import Design
+from sser.engine.intervals import normal_quantile
 from sser.engine.pools import stream
 from sser.engine.propagate import SHARED, Variation
 from sser.engine.target import Target
@@ -44,7 +44,7 @@ class Dies:
         """The dies take evenly spaced quantiles of the die-to-die part, so that few are needed."""
         rng = stream(self._seed, "die", number)
         die = rng.standard_normal((self._signals, 3), np.float32) * np.float32(self._own_sigma)
-        die[:, SHARED] = self.die_sigma * ndtri((number + 0.5) / self.count)
+        die[:, SHARED] = self.die_sigma * normal_quantile((number + 0.5) / self.count)
         if self.placement:
             die[:, SHARED] += self.spatial_sigma * correlated_field(self._points, rng)[self._signal_point]
         return Variation(np.float32(0), np.float32(0), die)

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import stdtrit
 
-from sser.engine.intervals import half_width
+from sser.engine.intervals import half_width, student_95
 from sser.engine.lanes import LANES
 from sser.engine.rounds import Floats, Plan, Round
 from sser.engine.target import Target
@@ -169,7 +168,7 @@ def _believe(seen: Round) -> _Belief:
 
 def _allowed_variance(half_width_fit: Any) -> Any:
     """Of one replicate."""
-    return _PLANNED_VARIANCE * REPLICATES * (half_width_fit / stdtrit(REPLICATES - 1, 0.975)) ** 2
+    return _PLANNED_VARIANCE * REPLICATES * (half_width_fit / student_95(REPLICATES - 1)) ** 2
 
 
 def _pool_count(counts: NDArray[np.int64], least: float = 1.0) -> int:

@@ -13,14 +13,12 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from sser.engine.intervals import normal_quantile
 from sser.engine.kernel_cache import cache_folder
 from sser.errors import InputError
 from sser.files import replacing
 
 MAX_SOBOL_DIMENSIONS = 1024
 MAX_SOBOL_BITS = 16
-NORMAL_BITS = 12
 
 Words = NDArray[np.uint32]
 
@@ -45,13 +43,6 @@ def sobol_bits(dimensions: int, bits: int, rng: np.random.Generator) -> Words:
         half = 1 << bit  # in Gray-code order, the second half mirrors the first
         np.bitwise_xor(points[half - 1 :: -1], direction, out=points[half : 2 * half])
     return points
-
-
-@cache
-def normal_quantiles(bits: int = NORMAL_BITS) -> NDArray[np.float32]:
-    """2**bits evenly spaced quantiles, scaled to a variance of exactly 1."""
-    quantiles = normal_quantile((np.arange(1 << bits) + 0.5) / (1 << bits))
-    return (quantiles / quantiles.std()).astype(np.float32)
 
 
 @cache

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from sser.engine.design import Design
 from sser.engine.dies import UTILISATION, Dies
-from sser.engine.intervals import half_width
+from sser.engine.intervals import half_width, normal_quantile
 from sser.engine.pools import stream
 from sser.engine.propagate import SHARED, Variation
 from sser.engine.result import Result
@@ -54,7 +53,7 @@ def with_spread(
     spread: dict[str, Any] = {"dies": dies.count}
     for percentile in PERCENTILES:
         share = percentile / 100
-        doubt = ndtri(0.975) * math.sqrt(share * (1 - share) / dies.count)  # of an order statistic's rank
+        doubt = normal_quantile(0.975) * math.sqrt(share * (1 - share) / dies.count)  # of its rank
         low, value, high = np.quantile(fit, np.clip(share + doubt * np.arange(-1, 2), 0, 1), method="hazen")
         spread |= {f"p{percentile}_fit": float(value), f"p{percentile}_fit_ci95": float(high - low) / 2}
     spread |= {
@@ -98,7 +97,7 @@ def rate_dies(
                 break
             each = min(math.ceil(1.5 * each * (noise_fit / allowed_fit) ** 2), _MOST_STRIKES)
     scale = rates.fit / fit.mean() if fit.any() else 0.0
-    of_dies = ndtri(0.975) * fit.std(ddof=1) / math.sqrt(dies.count)
+    of_dies = normal_quantile(0.975) * fit.std(ddof=1) / math.sqrt(dies.count)
     own_ci95 = math.hypot(half_width(by_replicate.mean(axis=0)), of_dies)
     return DieRates(fit * scale, noise_fit * scale, float(fit.mean()), own_ci95, strikes)
 
@@ -123,7 +122,7 @@ def percentile_nodes(striker: Engine, percentile: float = 95, runner: Runner | N
     target, settings = striker.target, striker.target.settings
     relative_sigma = settings.sigma / target.mapped.library.sigma
     die = np.zeros((len(target.graph.stages), 3), np.float32)
-    die[:, SHARED] = relative_sigma * math.sqrt(settings.die_share) * ndtri(percentile / 100)
+    die[:, SHARED] = relative_sigma * math.sqrt(settings.die_share) * normal_quantile(percentile / 100)
     spatial_sigma = np.float32(relative_sigma * math.sqrt(settings.spatial_share))
     weak = replace(target, variation=Variation(target.variation.own_sigma, spatial_sigma, die))
     node_fit = estimate_transients(with_target(striker, weak), runner=runner).node_fit.mean(axis=0)

@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
 from sser.engine.design import Design
 from sser.engine.faults import make_workload
-from sser.engine.intervals import half_width
+from sser.engine.intervals import half_width, student_95
 from sser.engine.planning import REPLICATES, Planner, pilot_plan
 from sser.engine.rounds import Plan, Round, run_round
 from sser.engine.runner import Runner
@@ -77,6 +76,6 @@ class Bench:
             fit=float(totals.mean()),
             fit_ci95=float(half_width(totals)),
             strikes=REPLICATES * int(plan.counts.sum()),
-            interval=float(stdtrit(REPLICATES - 1, 0.975) * scatter / np.sqrt(REPLICATES)),
+            interval=float(student_95(REPLICATES - 1) * scatter / np.sqrt(REPLICATES)),
             seconds=seconds * REPLICATES / plan.replicates,
         )

@@ -57,6 +57,5 @@ def test_a_damaged_file_is_made_anew(tmp_path, monkeypatch):
 def test_quantiles_are_scipys():
     shares = (np.arange(4096) + 0.5) / 4096
     assert normal_quantile(shares) == pytest.approx(special.ndtri(shares), rel=1e-14)
-    assert sobol.normal_quantiles().std() == pytest.approx(1, abs=1e-6)
     for degrees in range(1, 300):
         assert student_95(degrees) == pytest.approx(special.stdtrit(degrees, 0.975), rel=1e-13)
