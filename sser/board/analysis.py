@@ -16,6 +16,7 @@ from sser.board.plate import deflection_map
 from sser.board.rates import rates_fit
 from sser.board.vibration import Fatigue, Shaker, steinberg_limit_mm
 from sser.errors import InputError
+from sser.formats.records import records
 from sser.reliability import life
 from sser.reliability.diffusion import dm_log_hazard, dn_log_hazard, in_series, log10_failure, survival_at
 
@@ -100,8 +101,8 @@ class BoardAnalysis:
             },
             **finite_or_none(self.summary()),
             "heat": {"in_w": heat.heat_in_w, "out_w": heat.heat_out_w, "mesh_error_k": self.mesh_error_k},
-            "modes": records(self.modes),
-            "parts": records(self.parts),
+            "modes": finite_records(self.modes),
+            "parts": finite_records(self.parts),
             "chips": [vars(chip) | {"fmeda": chip.fmeda and chip.fmeda.to_dict()} for chip in self.chips],
             "assumptions": list(self.assumptions),
             "warnings": list(self.warnings),
@@ -184,8 +185,9 @@ def finite_or_none(values: dict[Any, Any]) -> dict[str, Any]:
     return {key: None if isinstance(v, float) and not np.isfinite(v) else v for key, v in values.items()}
 
 
-def records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    return [finite_or_none(row) for row in table.to_dict("records")]
+def finite_records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """An endless life is None."""
+    return list(map(finite_or_none, records(table)))
 
 
 def _chips(board: Board, junction_c: np.ndarray, fit: np.ndarray) -> tuple[ChipResult, ...]:

@@ -11,14 +11,18 @@ import numpy as np
 from numba import njit
 from scipy.optimize import minimize
 
+from sser.board import geometry
 from sser.board.geometry import Outlines, gaps_mm, move_limits_mm, outlines, separation
 from sser.board.model import Board
 from sser.board.objective import LayoutCost
+from sser.files import fingerprint
 
 FINAL_INTERVAL = 0.01  # of the first, which spans the board
 _TRIES = 30  # to find a part a free spot
 _SLACK_MM = 1e-6
 _POLISH_GROUP = 24  # parts at a time, as SLSQP takes cubic time
+# numba notices a change only in a cached function's own file. A default argument is part of the cache key.
+_GEOMETRY_SOURCE = int(fingerprint(geometry.__file__).sha256[:15], 16)
 
 
 class Room(NamedTuple):
@@ -168,7 +172,7 @@ def _swap(room: Room, centres_mm: np.ndarray, a: int, b: int) -> bool:
 
 
 @njit(cache=True, nogil=True)
-def _fits(room: Room, centres_mm: np.ndarray, part: int) -> bool:
+def _fits(room: Room, centres_mm: np.ndarray, part: int, _source: int = _GEOMETRY_SOURCE) -> bool:
     x, y = centres_mm[part, 0], centres_mm[part, 1]
     for axis in range(2):
         if (
@@ -191,7 +195,12 @@ def _fits(room: Room, centres_mm: np.ndarray, part: int) -> bool:
 
 @njit(cache=True, nogil=True)
 def _scatter(
-    room: Room, centres_mm: np.ndarray, parts: np.ndarray, interval: float, rng: np.random.Generator
+    room: Room,
+    centres_mm: np.ndarray,
+    parts: np.ndarray,
+    interval: float,
+    rng: np.random.Generator,
+    _source: int = _GEOMETRY_SOURCE,
 ) -> None:
     """Moves each of `parts` to a random legal spot in its interval, if it finds one."""
     for part in parts:

@@ -12,7 +12,7 @@ from joblib import Parallel, cpu_count, delayed
 from threadpoolctl import threadpool_limits
 
 from sser.board import free
-from sser.board.analysis import BoardAnalysis, analyze, finite_or_none, records
+from sser.board.analysis import BoardAnalysis, analyze, finite_or_none, finite_records
 from sser.board.anneal import anneal, temperature_count
 from sser.board.geometry import TOUCH_MM, check_layout, gaps_mm, outlines
 from sser.board.model import Board, KeepOut
@@ -67,9 +67,9 @@ class Placement:
         """The analysis of the new layout, with the first layout's figures under `before`."""
         settings = {key: value for key, value in asdict(self.settings).items() if key != "jobs"}
         return self.after.to_dict() | {
-            "parts": records(self.parts),
+            "parts": finite_records(self.parts),
             "before": finite_or_none(self.before.summary()),
-            "placement": settings | {"runs": records(self.runs), "seconds": self.seconds},
+            "placement": settings | {"runs": finite_records(self.runs), "seconds": self.seconds},
         }
 
 

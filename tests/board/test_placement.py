@@ -1,5 +1,9 @@
+import shutil
+import subprocess
+import sys
 from dataclasses import replace
 from itertools import permutations
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -185,3 +189,24 @@ def test_placing_for_fatigue_lengthens_the_shortest_life():
 def test_impossible_placements_are_refused(changes, settings, message):
     with pytest.raises(InputError, match=message):
         place(replace(card(1, 8, Slots(4, 2)), **changes), PlacementSettings(**settings))
+
+
+def test_a_change_in_the_geometry_recompiles_the_kernels_that_call_it(tmp_path):
+    shutil.copytree(
+        Path(free.__file__).parents[1], tmp_path / "sser", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    script = (
+        "import numpy as np; from sser.board.free import Room, Outlines, _fits\n"
+        "at, axes = np.array([[0.0, 0.0], [5.0, 0.0]]), np.array([np.eye(2)] * 2)\n"
+        "shapes = Outlines(at, np.ones((2, 2)), axes, np.ones(2, int))\n"
+        "given = dict(shapes=shapes, low_mm=at, high_mm=at, reach_mm=np.ones(2), least_gap_mm=axes[0])\n"
+        "print(_fits(Room(**dict.fromkeys(Room._fields, 0) | given), at, 0))"
+    )
+
+    def fits():
+        return subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).strip()
+
+    assert fits() == "True"
+    source = tmp_path / "sser/board/geometry.py"
+    source.write_text(source.read_text().replace("return widest, towards_x", "return -widest, towards_x"))
+    assert fits() == "False"
