@@ -21,10 +21,10 @@ class InputError(ValueError):
         return f"{place}: {self.cause}"
 
 
-def suggestion(word: str, known: Iterable[str], *, list_up_to: int = 12) -> str:
+def suggestion(word: str, known: Iterable[str], *, list_up_to: int = 12, likeness: float = 0.7) -> str:
     """The tail of a message about an unknown word: the nearest known one, or else all of them."""
     spelling_of = {name.casefold(): name for name in known}
-    if close := difflib.get_close_matches(word.casefold(), spelling_of, n=1, cutoff=0.7):
+    if close := difflib.get_close_matches(word.casefold(), spelling_of, n=1, cutoff=likeness):
         return f"; did you mean {spelling_of[close[0]]!r}?"
     if 0 < len(spelling_of) <= list_up_to:
         return f"; choose from {', '.join(spelling_of.values())}"

@@ -3,13 +3,12 @@
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from difflib import get_close_matches
 from hashlib import sha256
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sser.errors import InputError
+from sser.errors import InputError, suggestion
 from sser.files import InputFile, PathLike, listed_paths, read_bytes, read_text, replacing
 from sser.resources import data_folder
 
@@ -79,9 +78,8 @@ def find_example(name: str) -> Example:
     for example in examples.values():
         if name in (example.name, example.file_name):
             return example
-    close = get_close_matches(name, examples, 1)
-    hint = f"did you mean {close[0]}?" if close else "`sser examples` lists them"
-    raise InputError(f"there is no example called {name}; {hint}")
+    hint = suggestion(name, examples, list_up_to=0, likeness=0.6) or "; `sser examples` lists them"
+    raise InputError(f"there is no example called {name}{hint}")
 
 
 def write_example(example: Example, folder: PathLike, *, force: bool = False) -> list[Path]:
@@ -103,7 +101,7 @@ def write_example(example: Example, folder: PathLike, *, force: bool = False) ->
 def read_netlist_or_example(paths: PathLike | Iterable[PathLike], **options: Any) -> "Circuit":
     """`read_netlist`, except that an example's bare name, with no such file, gives that example."""
     from sser.formats.bench import parse_bench
-    from sser.formats.netlist import read_netlist
+    from sser.formats.netlist import read_netlist, without_modules
 
     names = listed_paths(paths)
     if len(names) == 1 and not os.path.lexists(name := names[0]):
@@ -112,6 +110,7 @@ def read_netlist_or_example(paths: PathLike | Iterable[PathLike], **options: Any
                 content = example.files()[example.file_name]
                 if example.name in _ISCAS_85:
                     circuit = parse_bench(content.decode(), example.file_name, example.name)
+                    circuit = without_modules(circuit, options.get("top"), options.get("black_boxes", ()))
                 else:
                     circuit = read_netlist(example.sources[0], **options)
                 note = f"there is no file {name} here, so this is the built-in example {example.name}"

@@ -38,7 +38,7 @@ def test_a_different_file_is_replaced_only_by_force(cli, tmp_path):
 
 
 def test_a_misspelt_name_gets_a_suggestion(cli):
-    assert "did you mean c432?" in cli("examples", "c423").err
+    assert "did you mean 'c432'?" in cli("examples", "c423").err
 
 
 def test_a_project_comes_with_its_companions_or_not_at_all(cli, tmp_path, monkeypatch):

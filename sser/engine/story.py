@@ -1,6 +1,5 @@
 """One strike as a user gives it, and what became of it, by name."""
 
-import difflib
 import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
@@ -26,7 +25,7 @@ from sser.engine.single import (
     trace_strike,
 )
 from sser.engine.target import Target, prepare_target
-from sser.errors import InputError
+from sser.errors import InputError, suggestion
 
 FORMAT_VERSION = 1
 
@@ -140,10 +139,8 @@ def _find_site(target: Target, name: str) -> int:
     if name not in nets and (inner := re.fullmatch(r"(.*):([1-9][0-9]{0,5})", name)):
         net, stage = inner[1], int(inner[2])
     if net not in nets:
-        close = difflib.get_close_matches(net, list(nets)[:100_000], 1)
-        raise InputError(
-            f"--net: the circuit has no net {net!r}" + (f"; did you mean {close[0]!r}?" if close else "")
-        )
+        hint = suggestion(net, list(nets)[:100_000], list_up_to=0, likeness=0.6)
+        raise InputError(f"--net: the circuit has no net {net!r}{hint}")
     signal = int(mapped.net_signal[nets[net]])
     if signal < mapped.source_count:
         raise InputError(f"--net: {net!r} is an input or a flip-flop's output; give a net that a gate drives")

@@ -77,7 +77,18 @@ def read_netlist(
                 from sser.formats.verilog import parse_verilog
 
                 circuit = parse_verilog(texts, cells, top, black_boxes, verilog_parser)
+    if form in ("bench", "aiger"):
+        circuit = without_modules(circuit, top, black_boxes)
     return replace(circuit, files=(*map(fingerprint, names), *circuit.files))
+
+
+def without_modules(circuit: Circuit, top: str | None, black_boxes: Collection[str]) -> Circuit:
+    """For a format that has none, so that the options that name one cannot seem to have worked."""
+    unused = [flag for flag, value in (("--top", top), ("--black-box", black_boxes)) if value]
+    notes = (
+        f"{flag} has no effect: this format has no modules, so the whole file is read" for flag in unused
+    )
+    return replace(circuit, notes=(*circuit.notes, *notes))
 
 
 def _unzipped(path: str) -> Path:

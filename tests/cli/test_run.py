@@ -119,3 +119,10 @@ def test_a_bad_option_gets_one_line_and_writes_nothing(cli, typed, cause):
     Path("good.bench").write_text(GOOD)
     assert_refused(cli(*typed.split()), cause)
     assert [path.read_text() for path in Path().iterdir()] == [GOOD]
+
+
+@pytest.mark.parametrize("netlist", ["c17", "chain4"])
+def test_a_top_module_for_a_format_without_modules_gets_a_note(cli, netlist):
+    outcome = cli("run", netlist, "--top", "cpu", "--black-box", "ram", "--samples", 16)
+    assert "--top has no effect" in outcome.out and "--black-box has no effect" in outcome.out
+    assert "no effect" not in cli("run", netlist, "--samples", 16).out

@@ -1,10 +1,9 @@
 """The patterns by which users name ports and instances."""
 
-import difflib
 import re
 from collections.abc import Sequence
 
-from sser.errors import InputError
+from sser.errors import InputError, suggestion
 
 _MOST_NAMES_SHOWN = 6
 
@@ -27,8 +26,8 @@ def require_matching(pattern: str, names: Sequence[str], what: str) -> list[int]
 
 
 def _refuse(pattern: str, names: Sequence[str], what: str) -> list[int]:
-    close = difflib.get_close_matches(pattern[:100], [name[:100] for name in names[:5000]], 1)
-    raise InputError(f"{pattern!r} matches no {what}" + (f"; did you mean {close[0]!r}?" if close else ""))
+    hint = suggestion(pattern[:100], [name[:100] for name in names[:5000]], list_up_to=0, likeness=0.6)
+    raise InputError(f"{pattern!r} matches no {what}{hint}")
 
 
 def listing(names: Sequence[str]) -> str:
