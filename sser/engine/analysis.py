@@ -9,7 +9,7 @@ from typing import Any
 from sser.engine import breakdown
 from sser.engine.design import Design, Paths, load_design
 from sser.engine.faults import calibrated, eased_for_upsets, find_upset_rates, make_workload, with_faults
-from sser.engine.identity import open_checkpoint
+from sser.engine.identity import bind_to_sites, open_checkpoint
 from sser.engine.intervals import half_width
 from sser.engine.result import Result
 from sser.engine.runner import Interrupted, Runner
@@ -51,7 +51,9 @@ def analyze_design(design: Design, settings: Settings, on_progress: Progress = l
     workload = make_workload(design, settings)
     with Runner(settings.jobs, settings.scheduler, open_checkpoint(design, settings, workload)) as runner:
         result = _analyze(design, settings, workload, runner, on_progress)
-        result = replace(result, seconds=time.perf_counter() - started)
+        runner.checkpoint.save()
+        warnings = (*runner.checkpoint.notes(), *result.warnings)
+        result = replace(result, warnings=warnings, seconds=time.perf_counter() - started)
         if result.partial:
             note = "The run was interrupted: these are the estimates so far, with their wider intervals."
             result = replace(result, warnings=(note, *result.warnings))
@@ -66,6 +68,7 @@ def _analyze(
     circuit, upsets = design.circuit, find_upset_rates(design, settings)
     settings = calibrated(settings, upsets)
     target = prepare_target(design, settings, workload.clock_tree)
+    bind_to_sites(runner.checkpoint, target)
     striker = make_striker(eased_for_upsets(target, workload, upsets, runner), workload)
     rates = estimate_transients(striker, on_progress, runner)
     nodes = breakdown.node_table(target, rates)
@@ -73,6 +76,11 @@ def _analyze(
     if not rates.is_precise and not rates.is_partial:
         warnings.append(
             "The precision that was asked for was not reached: rely on the intervals as they stand."
+        )
+    if rates.strike_limit is not None:
+        warnings.append(
+            f"Striking stopped at its limit for this precision, {rates.strike_limit:,} strikes. "
+            "A finer --precision raises the limit, and --samples sets the number."
         )
     has_own_windows = design.has_liberty and settings.window_ps is None and bool(circuit.registers)
     result = Result(

@@ -1,7 +1,6 @@
 """One round of strikes: independent replicates, each over several pools of vectors, split into tasks."""
 
 import threading
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -11,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from sser.engine.checkpoint import Arrays, Checkpoint
+from sser.engine.checkpoint import Arrays
 from sser.engine.pools import stream
 from sser.engine.runner import Runner
 from sser.engine.strikes import (
@@ -37,6 +36,7 @@ class Plan:
     pool_count: int
     first_pool: int
     extra_replicates: int = 0  # this many have one more strike on each site
+    pools_in_task: int = POOLS_IN_TASK
 
     def counts_in(self, replicate: int) -> NDArray[np.int64]:
         return self.counts + (replicate < self.extra_replicates) * (self.counts > 0)
@@ -114,24 +114,27 @@ class RoundSums:
 
     def __init__(self, target: Target, plan: Plan):
         self.plan, self._struck, self._seed = plan, np.flatnonzero(plan.counts), target.settings.seed
-        self._sweeps = -(-plan.pool_count // POOLS_IN_TASK)
+        self._sweeps = -(-plan.pool_count // plan.pools_in_task)
         self.done, self.task_count = 0, self._sweeps * plan.replicates
         self._fit, self._upset_fit = np.zeros((plan.replicates, len(self._struck))), np.zeros(plan.replicates)
         self._total = new_tally(target, len(self._struck))
         self.so_far: Round | None = None  # from the tasks done when they last made up whole replicates
 
-    def keep_in(self, checkpoint: Checkpoint) -> None:
-        if not (saved := checkpoint.keep(f"round {self.plan.number}", self._state)):
-            return
-        state = self._state()
-        if [(a.shape, a.dtype) for a in saved] != [(a.shape, a.dtype) for a in state]:
-            raise checkpoint.refuse()
-        (self.done, plan_crc), sums = saved[0].tolist(), saved[1:]
-        if plan_crc != state[0][1] or not 0 <= self.done <= self.task_count:
-            raise checkpoint.refuse()
-        for ours, theirs in zip(state[1:], sums, strict=True):
-            ours[:] = theirs
+    def restore(self, done: int, sums: Arrays) -> None:
+        """Raises ValueError for sums that are not of this plan."""
+        for ours, theirs in zip(self.sums, sums, strict=True):
+            names = list(ours.dtype.names or ())
+            if ours.shape != theirs.shape or not set(names) <= set(theirs.dtype.names or ()):
+                raise ValueError("other sums")
+            ours[:] = theirs[names] if names else theirs
+        if not 0 <= done <= self.task_count:
+            raise ValueError("other tasks")
+        self.done = done
         self._estimate()
+
+    @property
+    def sums(self) -> Arrays:
+        return [self._fit, self._upset_fit, *self._total]
 
     def finish(self, striker: Striker, runner: Runner, on_progress: Callable[[int, int], None]) -> Round:
         for tally in runner.map(partial(_strike, striker, self.plan, runner.stop), self._tasks()):
@@ -153,8 +156,8 @@ class RoundSums:
         )
         for task in range(self.done, self.task_count):
             sweep, replicate = divmod(task, plan.replicates)
-            first = (starts[replicate] + sweep) % self._sweeps * POOLS_IN_TASK
-            yield replicate, range(first, min(first + POOLS_IN_TASK, plan.pool_count))
+            first = (starts[replicate] + sweep) % self._sweeps * plan.pools_in_task
+            yield replicate, range(first, min(first + plan.pools_in_task, plan.pool_count))
 
     def _estimate(self) -> None:
         plan, struck, replicates = self.plan, self._struck, min(self.done, self.plan.replicates)
@@ -183,11 +186,6 @@ class RoundSums:
             total.by_endpoint,
             share,
         )
-
-    def _state(self) -> Arrays:
-        plan_crc = zlib.crc32(self.plan.strikes.tobytes(), self.plan.pool_count)
-        totals = (sums.view(np.float64) for sums in self._total)
-        return [np.array([self.done, plan_crc]), self._fit, self._upset_fit, *totals]
 
 
 def _strike(striker: Striker, plan: Plan, stop: threading.Event, replicate: int, pools: range) -> Tally:

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sser.engine.intervals import half_width
+from sser.engine.kept_rounds import Purpose, keep_round, kept_round
 from sser.engine.planning import (
+    REPLICATES,
     WEAK_SPOT_PRECISION,
     WEAK_SPOTS,
     Planner,
@@ -22,6 +24,8 @@ from sser.engine.target import Target
 
 MAX_ROUNDS = 16
 MAX_FULL_ROUNDS = 6
+# Of all rounds, at a precision of 1% or looser: some fifty times what ordinary circuits take.
+MAX_STRIKES, MAX_STRIKES_FOR_EACH_SITE = 50_000_000, 256
 # Nodes that are struck again hand their error to the others. Their intervals may add up to this many times
 # the precision, as a share of those others; past it, the whole round is drawn afresh.
 _HANDED_ERROR = 4.0
@@ -40,6 +44,7 @@ class TransientRates:
     visits: float  # stages reached, in all rounds
     is_precise: bool
     is_partial: bool = False  # the run was interrupted
+    strike_limit: int | None = None  # if it ended the run
 
     @property
     def fit(self) -> float:
@@ -57,13 +62,22 @@ def estimate_transients(
     with using(runner, striker.target) as runner:
         rounds = _Rounds(striker, runner, on_progress)
         try:
-            if (samples := striker.target.settings.samples) is not None:
-                rounds.count(fixed_plan(striker.target, samples))
+            if (samples := striker.target.settings.samples) is None:
+                purpose, _ = rounds.run(Purpose.FULL, pilot_plan(striker.target))
+            else:
+                purpose, _ = rounds.run(Purpose.FIXED, fixed_plan(striker.target, samples))
+            if purpose is Purpose.FIXED:
                 return rounds.rates(is_precise=True)
             return rounds.rates(is_precise=_refine(striker.target, rounds))
         except Interrupted:
             rounds.count_what_is_done()
             return replace(rounds.rates(is_precise=False), is_partial=True)
+
+
+def strike_limit(target: Target) -> int:
+    """It grows as the strikes that a finer precision needs do."""
+    at_one_percent = MAX_STRIKES + MAX_STRIKES_FOR_EACH_SITE * len(target.has_path)
+    return round(at_one_percent * max(0.01 / target.settings.precision, 1.0) ** 2)
 
 
 def describe_estimate(totals_fit: Floats) -> str:
@@ -83,21 +97,34 @@ class _Rounds:
         self._under_way: RoundSums | None = None
         self._strikes, self._visits, self._counted_strikes, self._remark = 0, 0.0, -1, ""
         self._described: Round | None = None
+        self._reached_limit: int | None = None
+        self.kept = kept_round(runner.checkpoint, striker.target, 0)  # the next round, if it was begun
 
-    def count(self, plan: Plan) -> Round:
-        """A full round, in the place of all before it."""
-        self._under_way = RoundSums(self._striker.target, plan)
-        latest = self._run(self._under_way)
+    def run(self, purpose: Purpose, plan: Plan) -> tuple[Purpose, Round]:
+        """A round that the checkpoint holds takes the place of this one: it may be another release's."""
+        purpose, sums = self.kept or (purpose, RoundSums(self._striker.target, plan))
+        keep_round(self._runner.checkpoint, purpose, sums)
+        self._under_way = None if purpose is Purpose.TOP_UP else sums
+        latest = sums.finish(self._striker, self._runner, self._report)
         self._under_way = None
-        self._take(latest, latest.site_strikes)
-        return latest
+        self._add_work(latest)
+        if purpose is Purpose.TOP_UP:
+            site_strikes = np.where(sums.plan.counts, sums.plan.strikes, self.site_strikes)
+            self._take(_with_sites_from(self.counted, latest), site_strikes)
+        else:
+            self._take(latest, latest.site_strikes)
+        self.kept = kept_round(self._runner.checkpoint, self._striker.target, plan.number + 1)
+        return purpose, latest
 
-    def top_up(self, plan: Plan) -> Round:
-        latest = self._run(RoundSums(self._striker.target, plan))
-        self._take(
-            _with_sites_from(self.counted, latest), np.where(plan.counts, plan.strikes, self.site_strikes)
-        )
-        return latest
+    def within_limit(self, plan: Plan) -> Plan | None:
+        """Halved until it fits, unless it would then do no better than the strikes that count now."""
+        limit, whole = strike_limit(self._striker.target), plan
+        while not self.kept and self._strikes + plan.strikes.sum(dtype=float) > limit:
+            plan = replace(plan, counts=-(-plan.counts // 2), pool_count=-(-plan.pool_count // 2))
+            if plan.counts.max() <= 1 or plan.strikes.sum() < 1.5 * self.site_strikes[whole.counts > 0].sum():
+                self._reached_limit = limit
+                return None
+        return plan
 
     def count_what_is_done(self) -> None:
         if (so_far := self._better_estimate()) is not None:
@@ -107,14 +134,8 @@ class _Rounds:
             raise Interrupted
 
     def rates(self, is_precise: bool) -> TransientRates:
-        work = (self._strikes, self._visits)
-        return TransientRates(self.counted, self.site_strikes, self.node_fit, *work, is_precise)
-
-    def _run(self, sums: RoundSums) -> Round:
-        sums.keep_in(self._runner.checkpoint)
-        latest = sums.finish(self._striker, self._runner, self._report)
-        self._add_work(latest)
-        return latest
+        found = (self.counted, self.site_strikes, self.node_fit, self._strikes, self._visits)
+        return TransientRates(*found, is_precise, strike_limit=self._reached_limit)
 
     def _add_work(self, done: Round) -> None:
         self._strikes += int(done.site_strikes.sum())
@@ -141,25 +162,30 @@ class _Rounds:
 
 
 def _refine(target: Target, rounds: _Rounds) -> bool:
-    """Whether the precision was reached."""
-    precision, last_full = target.settings.precision, rounds.count(pilot_plan(target))
+    """Goes on from the pilot. Returns whether the precision was reached."""
+    precision, last_full = target.settings.precision, rounds.counted
     planner, doubtful, handed, full_rounds = Planner(target, last_full), None, 0.0, 0
     for _ in range(MAX_ROUNDS):
-        if doubtful is not None and handed <= _HANDED_ERROR * precision:
-            latest = rounds.top_up(planner.top_up(doubtful))
-        elif full_rounds < MAX_FULL_ROUNDS:
-            last_full = latest = rounds.count(planner.full_round(last_full))
-            handed, full_rounds = 0.0, full_rounds + 1
+        may_top_up = handed <= _HANDED_ERROR * precision and last_full.plan.replicates == REPLICATES
+        if doubtful is not None and may_top_up:
+            purpose, plan = Purpose.TOP_UP, rounds.within_limit(planner.top_up(doubtful))
+        elif full_rounds < MAX_FULL_ROUNDS or rounds.kept:
+            purpose, plan = Purpose.FULL, rounds.within_limit(planner.full_round(last_full))
         else:
             break
+        if plan is None:
+            break
+        purpose, latest = rounds.run(purpose, plan)
+        if purpose is Purpose.FULL:
+            last_full, handed, full_rounds = latest, 0.0, full_rounds + 1
         totals, doubtful = rounds.node_fit.sum(axis=1), None
         if half_width(totals) <= precision * totals.mean():
-            doubtful = _doubtful_weak_spots(target, rounds.node_fit)
-            if not len(doubtful):
+            if len(nodes := _doubtful_weak_spots(target, rounds.node_fit)):
+                others_fit = (totals - rounds.node_fit[:, nodes].sum(axis=1)).min()
+                doubtful, error_fit = nodes, half_width(rounds.node_fit[:, nodes]).sum()
+                handed += error_fit / others_fit if others_fit > error_fit else math.inf
+            elif not rounds.kept:
                 return True
-            others_fit = (totals - rounds.node_fit[:, doubtful].sum(axis=1)).min()
-            error_fit = half_width(rounds.node_fit[:, doubtful]).sum()
-            handed += error_fit / others_fit if others_fit > error_fit else math.inf
         elif totals.max() < _NEGLIGIBLE_SHARE * _rough_raw_fit(target):
             break
         planner.learn(latest)

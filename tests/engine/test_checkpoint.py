@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import pytest
 
+from sser.engine.planning import Planner, fixed_plan
 from sser.errors import InputError
 from tests.engine.long_runs import analyze, figures, interrupt, write_logic, write_sequential
 
@@ -101,14 +102,14 @@ def rewrite(checkpoint, save=np.savez, header=(), **changes):
 
 def flip_a_bit(checkpoint):
     content = bytearray(checkpoint.read_bytes())
-    content[content.index(b"round 0/1.npy") + 400] ^= 1
+    content[content.index(b"round 0/2.npy") + 400] ^= 1
     checkpoint.write_bytes(content)
 
 
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (lambda file: rewrite(file, header={"format_version": 2}), "format version 2.*upgrade sser"),
+        (lambda file: rewrite(file, header={"format_version": 3}), "format version 3.*upgrade sser"),
         (lambda file: file.write_text("my notes"), "not a checkpoint"),
         (lambda file: file.write_bytes(file.read_bytes()[:-200]), "damaged"),
         (flip_a_bit, "damaged"),
@@ -116,6 +117,11 @@ def flip_a_bit(checkpoint):
         (lambda file: rewrite(file, **{"round 0/1": np.array([{}])}), "not a checkpoint"),  # a pickle
         (lambda file: rewrite(file, **{"round 0/1": np.zeros(3)}), "does not fit"),
         (lambda file: rewrite(file, **{"round 0/0": np.array([16, 0])}), "does not fit"),
+        (lambda file: rewrite(file, **{"round 0/0": np.array([17, 0, 16, 1, 0, 0, 16])}), "does not fit"),
+        (lambda file: rewrite(file, **{"round 0/0": np.array([0, 0, 16, 0, 0, 0, 16])}), "does not fit"),
+        (lambda file: rewrite(file, **{"round 0/0": np.array([16, 2, 16, 1, 0, 0, 16])}), "does not fit"),
+        (lambda file: rewrite(file, **{"round 0/2": np.zeros((16, 3))}), "does not fit"),
+        (lambda file: rewrite(file, **{"sites/0": np.zeros(3, int)}), "does not fit"),
     ],
 )
 def test_a_file_that_cannot_be_used_is_refused_and_left_alone(kept, spoil, cause):
@@ -134,3 +140,48 @@ def test_a_bad_path_is_refused_before_the_work(tmp_path, cli):
     assert "also an input" in cli("run", path, "--checkpoint", path).err
     assert "also another output" in cli("run", path, "--checkpoint", "out", "--json", "out").err
     assert "must be a file" in cli("run", path, "--checkpoint", "-").err
+
+
+def test_a_changed_planner_strands_no_checkpoint(tmp_path, monkeypatch):
+    path, checkpoint = write_logic(tmp_path), tmp_path / "kept"
+    whole, tasks = counted(path, precision=0.02)
+    interrupt(path, lambda done, _: done == tasks - 5, precision=0.02, checkpoint=checkpoint)
+    monkeypatch.setattr("sser.engine.transients.pilot_plan", lambda target: fixed_plan(target, 6))
+    monkeypatch.setattr(
+        Planner, "_plan", lambda self, *_: fixed_plan(self.target, 6, self.latest.plan.number + 1)
+    )
+    assert counted(path, precision=0.02, checkpoint=checkpoint) == (whole, 5)
+
+
+def test_work_of_another_model_is_reported_for_as_long_as_it_is_kept(tmp_path):
+    path, checkpoint = write_logic(tmp_path), tmp_path / "kept"
+    interrupt(path, lambda done, _: done == 5, samples=64, checkpoint=checkpoint)
+    with np.load(checkpoint) as archive:
+        identity = json.loads(archive["header"].tobytes())["identity"]
+    del identity["sigma"]  # as if it were a new setting
+    rewrite(checkpoint, header={"model": "other", "sser_version": "0.0.9", "identity": identity})
+    with pytest.raises(InputError, match="sigma was None"):
+        analyze(path, samples=64, sigma=0.1, checkpoint=checkpoint)
+    before, other_file = checkpoint.read_bytes(), tmp_path / "kept.old"
+    other_file.write_text("my notes")
+    for expected_tasks in (11, 0):
+        result, tasks = counted(path, samples=64, checkpoint=checkpoint)
+        assert tasks == expected_tasks and "another release of sser (0.0.9)" in result["warnings"][0]
+        assert any("kept.old2" in warning for warning in result["warnings"]) == bool(tasks)
+    assert (tmp_path / "kept.old2").read_bytes() == before and other_file.read_text() == "my notes"
+
+
+@pytest.mark.parametrize(
+    ("changes", "tasks_kept"),
+    [({"sites/0": np.zeros(3, int)}, 0), ({"round 0/2": np.zeros(3)}, 0), ({"round 1/6": np.zeros(3)}, 16)],
+)
+def test_work_of_another_model_that_does_not_fit_is_done_again(changes, tasks_kept, tmp_path):
+    path, checkpoint = write_sequential(tmp_path), tmp_path / "kept"
+    whole, tasks = counted(path, cycles=2, checkpoint=checkpoint)
+    rewrite(checkpoint, header={"model": "other"}, **changes)
+    before = checkpoint.read_bytes()
+    again, tasks_again = counted(path, cycles=2, checkpoint=checkpoint)
+    notes = " ".join(again["warnings"])
+    assert again | {"warnings": []} == whole | {"warnings": []} and tasks_again == tasks - tasks_kept
+    assert "was not used" in notes and ("wholly or partly" in notes) == bool(tasks_kept)
+    assert (tmp_path / "kept.old").read_bytes() == before

@@ -4,6 +4,7 @@ import json
 import signal
 import subprocess
 import sys
+import threading
 import time
 
 import numpy as np
@@ -156,3 +157,25 @@ def test_the_command_says_when_there_is_no_estimate(cli, tmp_path, monkeypatch):
         outcome = cli("run", write_logic(tmp_path), "--json", "out.json")
     assert outcome.status == 130 and "before there was an estimate" in outcome.err
     assert not (tmp_path / "out.json").exists()
+
+
+def test_a_run_that_cannot_reach_its_precision_stops_at_a_stated_limit(monkeypatch):
+    monkeypatch.setattr("sser.engine.transients.MAX_STRIKES", 200_000)
+    result = analyze("c17", window_ps=300)
+    assert 50_000 < result.strikes <= 201_536 and not result.precision_met and result.fit > 0
+    assert "201,536 strikes" in " ".join(result.warnings)
+
+
+def test_threads_keep_the_order_pass_on_errors_and_drop_what_is_not_wanted():
+    with Runner(3) as runner:
+        assert list(runner.map(abs, ((-k,) for k in range(1000)))) == list(range(1000))
+        begun, gate = [], threading.Event()
+
+        def task(number):
+            begun.append(number)
+            return gate.wait() if number else 1 / 0
+
+        with pytest.raises(ZeroDivisionError):
+            list(runner.map(task, ((k,) for k in range(100))))
+        gate.set()
+        assert list(runner.map(abs, [(-1,)])) == [1] and len(begun) <= 4

@@ -53,8 +53,13 @@ class Collected:
         if not (saved := checkpoint.keep("errors", self._state)):
             return
         if len(saved) != 3 + len(_COLUMNS) or saved[0].shape[1:] != shape:
-            raise checkpoint.refuse()
+            checkpoint.drop()
+            return
         by_register, work, lengths, *columns = saved
+        replicate = np.repeat(np.arange(len(lengths)) // 2 % len(self._set_fit), lengths)
+        if not np.array_equal(columns[_COLUMNS.index("replicate")], replicate):
+            checkpoint.drop()
+            return
         pieces = (np.split(column, np.cumsum(lengths)[:-1]) for column in columns)
         followed = [Followed(*parts) for parts in zip(*pieces, strict=True)]
         for parts in zip(by_register, followed[::2], followed[1::2], work.tolist(), strict=True):
