@@ -1,6 +1,8 @@
 """Fixtures for outside data, outside programs and the command line."""
 
+import math
 import os
+import re
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
@@ -52,10 +54,13 @@ class Outcome:
 def cli(capsys, tmp_path, monkeypatch):
     """`cli("run", path)` runs the command in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sser.report.progress._SECONDS_BETWEEN_LINES", math.inf)
 
     def run(*arguments):
         with pytest.raises(SystemExit) as stop:
             main([str(argument) for argument in arguments])
-        return Outcome(stop.value.code, *capsys.readouterr())
+        out, err = capsys.readouterr()
+        # Which test compiles a kernel depends on their order, and progress lines on the machine's load.
+        return Outcome(stop.value.code, out, re.sub(r"(?m)^sser: compiling the kernels.*\n", "", err))
 
     return run

@@ -138,6 +138,9 @@ class Cluster:
                 return
             if workers or not self._backend.is_busy:
                 last_seen, has_warned = time.monotonic(), False
+            elif not has_warned:
+                has_warned = True
+                _log.warning("sser: the cluster has no worker; waiting up to %g s for one", self._patience_s)
             elif time.monotonic() - last_seen > self._patience_s:
                 cause = (
                     f"no worker for {self._patience_s:g} s; start one with `dask worker {self.address}`, "
@@ -145,9 +148,6 @@ class Cluster:
                 )
                 self._backend.fail(self._refusal(cause))
                 return
-            elif not has_warned:
-                has_warned = True
-                _log.warning("sser: the cluster has no worker; waiting up to %g s for one", self._patience_s)
 
     def _refusal(self, cause: str) -> InputError:
         return InputError(f"scheduler {self.address}: {cause}")

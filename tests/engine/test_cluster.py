@@ -90,10 +90,14 @@ def shared_cluster(tmp_path_factory):
 
 
 @pytest.fixture
-def cluster(shared_cluster):
+def cluster(shared_cluster, monkeypatch):
+    """With one worker, and with patience for a busy machine."""
+    monkeypatch.setattr(client_side, "CONNECT_SECONDS", 60)
     if not shared_cluster.workers:
         shared_cluster.add_worker()
-    return shared_cluster
+    wait_until(lambda: set(shared_cluster.client.nthreads()) == set(shared_cluster.workers))
+    with dask.config.set({client_side.WORKER_WAIT_KEY: "10m"}):
+        yield shared_cluster
 
 
 def test_even_one_worker_of_one_thread_does_the_work(cluster):
@@ -114,18 +118,24 @@ def test_the_figures_are_those_of_a_local_run(cluster, write, engine, tmp_path, 
 
 
 def test_the_figures_are_the_same_when_the_only_worker_is_killed_and_another_joins(cluster, tmp_path):
-    path, lost_tasks = write_logic(tmp_path), []
+    """The worker ends itself in its third task, so tasks are lost however fast the kernel is."""
 
-    def replace_worker(done, total, remark):
-        if not lost_tasks:
-            [(address, tasks)] = cluster.client.processing().items()
-            cluster.kill_worker(address)
-            lost_tasks.append(len(tasks))
-            cluster.add_worker()
+    def doom():
+        from sser.engine.simulating import SimulatingStriker
 
-    local = analyze(path, samples=2**16)
-    assert figures(analyze(path, replace_worker, samples=2**16, scheduler=cluster.address)) == figures(local)
-    assert lost_tasks[0] > 0
+        strike, lives = SimulatingStriker.strike, iter(range(2, -1, -1))
+        SimulatingStriker.strike = lambda *task: strike(*task) if next(lives) else os._exit(9)
+
+    def replace_worker():
+        doomed.wait()
+        cluster.add_worker()
+
+    path, (_, doomed) = write_logic(tmp_path), cluster.workers.popitem()
+    cluster.client.run(doom)
+    (replacing := threading.Thread(target=replace_worker, daemon=True)).start()
+    there = analyze(path, samples=2**12, scheduler=cluster.address)
+    assert doomed.poll() == 9 and figures(there) == figures(analyze(path, samples=2**12))
+    replacing.join()
 
 
 def test_a_worker_may_die_while_the_circuit_is_being_sent(cluster):
@@ -134,6 +144,7 @@ def test_a_worker_may_die_while_the_circuit_is_being_sent(cluster):
         cluster.workers[address].send_signal(signal.SIGSTOP)
         threading.Timer(0.5, cluster.workers.pop(address).kill).start()
         assert list(runner.map(abs, [(-1,), (-2,)])) == [1, 2]
+    wait_until(lambda: address not in cluster.client.nthreads())
     wait_until(lambda: not cluster.parcels())
 
 
@@ -184,7 +195,8 @@ def test_another_version_on_a_worker_is_refused(cluster, tmp_path):
         cluster.kill_worker(address)
 
 
-def test_no_workers_and_then_no_scheduler(tmp_path, caplog):
+def test_no_workers_and_then_no_scheduler(tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr(client_side, "CONNECT_SECONDS", 60)
     path = write_logic(tmp_path)
     with LocalCluster(tmp_path) as empty:
         with (

@@ -139,7 +139,7 @@ def test_the_command_writes_its_files_at_ctrl_c(tmp_path):
     finally:
         process.kill()
     assert process.returncode == 130 and "partial" in out
-    assert all(line.startswith("Striking") for line in err.splitlines())
+    assert all(line.startswith(("Striking", "sser: compiling")) for line in err.splitlines())
     document = json.loads((tmp_path / "out.json").read_text())
     assert document["partial"] and document["fit"] > 0 and (tmp_path / "out.csv").exists()
 

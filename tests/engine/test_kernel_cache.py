@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import sser
-from tests.engine.long_runs import analyze, write_sequential
+from tests.engine.long_runs import write_sequential
 
 ONE_KERNEL = """
 import numpy as np
@@ -26,8 +26,9 @@ def python(*arguments, **options):
 
 
 def test_a_second_process_compiles_nothing(tmp_path):
-    analyze(path := write_sequential(tmp_path), precision=0.1)
-    done = python("-X", "importtime", "-m", "sser", "run", path, "--precision", "10%")
+    command = ("-m", "sser", "run", write_sequential(tmp_path), "--precision", "10%")
+    python(*command)  # this process may hold kernels whose files another has since replaced
+    done = python("-X", "importtime", *command)
     assert "compiling" not in done.stderr
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "numba" in imported
