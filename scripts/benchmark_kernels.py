@@ -19,7 +19,7 @@ from sser.engine.pools import unmasked_vectors
 from sser.engine.rounds import run_round
 from sser.engine.settings import Settings
 from sser.engine.simulating import SimulatingStriker
-from sser.engine.strikes import strike_sites
+from sser.engine.strikes import strike_volley
 from sser.engine.target import prepare_target
 from sser.engine.transients import estimate_transients
 
@@ -152,7 +152,7 @@ def vector_instructions(path: Path) -> Iterator[Row]:
     """Compiles each kernel anew, as numba keeps no assembly in its cache."""
     striker = striker_of(path)
     unmasked_vectors(striker.target, striker.pool(striker.vectors.sample(0, 0)))
-    for kernel in (settle, trace_open_paths, trace_flips, strike_sites):
+    for kernel in (settle, trace_open_paths, trace_flips, strike_volley):
         options = {name: value for name, value in kernel.targetoptions.items() if name != "nopython"}
         fresh = njit(**options)(kernel.py_func)
         fresh.compile(kernel.signatures[0])

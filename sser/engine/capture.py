@@ -8,15 +8,18 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy import float32, uint32, uint64
+from numpy import uint32
 from numpy.typing import NDArray
 
-from sser.engine.compiled import inlined
-from sser.engine.draws import FIRST_WINDOW, LATER_WINDOWS, SECOND_WINDOW, Draw, Points, normal
-from sser.engine.graph import Graph
+from sser.engine.compiled import inlined, to_int
+from sser.engine.draws import WINDOWS, hashed, key_for, normal_of
 from sser.engine.lanes import Rows
-from sser.engine.waves import MAX_PULSES, Waves, read_pulse
+from sser.engine.pack_memory import read, write, write_chosen
+from sser.engine.packs import PACK, count_true, lane_numbers
+from sser.engine.propagate import Sweep
+from sser.engine.volley import COUNT_BITS, COUNT_MASK, MAX_PULSES, VECTOR_BITS, Ints, Waves, bit_under
 
+NO_HIT = -1
 WINDOW_SPREAD = 0.1  # one sigma, as a share of the window
 SPAN = np.dtype([("start_ps", np.float64), ("end_ps", np.float64), ("endpoint", np.int64)])
 _INSERTION_SORT_LIMIT = 24
@@ -38,7 +41,24 @@ class Capture(NamedTuple):
     each_ps: float  # summed over the endpoints
     span_count: int  # the intervals that are left in `spans`, in the order of their starts
     union_ps: float  # their union; `any_ps` has the same mean, with less noise
-    has_arrived: bool
+
+
+class Hits(NamedTuple):
+    """Trains on endpoints."""
+
+    strike: Ints
+    endpoint: Ints
+    train: Ints
+    margin_ps: NDArray[np.float32]  # as drawn for this strike
+    earlier: Ints  # the same strike's hit before this one
+    last: Ints  # by strike
+
+
+def new_hits(strikes: int, room: int) -> Hits:
+    strike, endpoint, train, earlier = np.zeros((4, room + PACK), np.int32)
+    return Hits(
+        strike, endpoint, train, np.zeros(room + PACK, np.float32), earlier, np.zeros(strikes, np.int32)
+    )
 
 
 def new_spans(endpoint_count: int) -> NDArray[np.void]:
@@ -46,66 +66,78 @@ def new_spans(endpoint_count: int) -> NDArray[np.void]:
 
 
 @inlined
+def list_hits(
+    sweep: Sweep, windows: Windows, is_clocked: Rows, waves: Waves, visited: int, hits: Hits
+) -> bool:
+    """Chains each strike's trains on the endpoints that are clocked under its vector, if there is room."""
+    graph, count = sweep.graph, 0
+    for k in range(visited):
+        signal = waves.visited[k]
+        span = waves.spans[signal]
+        if not graph.stages[signal].is_endpoint:
+            continue
+        for place in range(graph.endpoint_start[signal], graph.endpoint_start[signal + 1]):
+            endpoint = graph.endpoints[place]
+            if count + span.end - span.start + PACK > len(hits.strike):
+                return False
+            key = to_int(key_for(sweep.key, WINDOWS + endpoint))
+            for first in range(span.start, span.end, PACK):
+                tags = read(waves.tags, first)
+                is_hit = (lane_numbers() < span.end - first) & (bit_under(is_clocked, endpoint, tags) != 0)
+                spread = normal_of(sweep.points, hashed((tags >> VECTOR_BITS) + sweep.first_strike, key))
+                write_chosen(hits.strike, count, is_hit, tags >> VECTOR_BITS)
+                write_chosen(hits.train, count, is_hit, read(waves.trains, first))
+                write_chosen(
+                    hits.margin_ps, count, is_hit, windows.margin_ps[endpoint] * (1 + WINDOW_SPREAD * spread)
+                )
+                write(hits.endpoint, count, endpoint)
+                count += count_true(is_hit)
+    for strike in range(sweep.strikes):
+        hits.last[strike] = NO_HIT
+    for hit in range(count):
+        strike = uint32(hits.strike[hit])
+        hits.earlier[hit], hits.last[strike] = hits.last[strike], hit
+    return True
+
+
+@inlined
 def capture(
-    graph: Graph,
     windows: Windows,
-    is_clocked: Rows,
-    vector: int,
-    points: Points,
-    draw: Draw,
     waves: Waves,
-    signal_count: int,
+    hits: Hits,
+    strike: int,
     spans: NDArray[np.void],
     weight: float,
     endpoint_rates: NDArray[np.float64],
 ) -> Capture:
-    """Also adds each endpoint's time, times `weight`, to `endpoint_rates`."""
+    """Of a strike that has a hit. Also adds each endpoint's time, times `weight`, to `endpoint_rates`."""
+    hit, count, each_ps, period_ps = hits.last[strike], 0, 0.0, windows.period_ps
+    widest_hit, widest_ps, widest_spare_ps = hit, 0.0, -math.inf
+    while hit != NO_HIT:
+        endpoint, train, margin_ps = (
+            uint32(hits.endpoint[uint32(hit)]),
+            hits.train[uint32(hit)],
+            hits.margin_ps[uint32(hit)],
+        )
+        first, first_place = count, train >> COUNT_BITS
+        for place in range(first_place, first_place + (train & COUNT_MASK)):
+            trail_ps = np.float64(waves.pulses[uint32(place), 1])
+            width_ps = trail_ps - waves.pulses[uint32(place), 0]
+            if width_ps - windows.margin_ps[endpoint] > widest_spare_ps:
+                widest_hit, widest_ps, widest_spare_ps = hit, width_ps, width_ps - windows.margin_ps[endpoint]
+            start_ps = windows.centre_ps[endpoint] + margin_ps / 2 - trail_ps
+            count = _add_span(spans, count, start_ps, width_ps - margin_ps, period_ps, endpoint)
+        own_ps = _union_ps(spans, first, count)
+        each_ps += own_ps
+        endpoint_rates[endpoint] += weight * own_ps
+        hit = hits.earlier[uint32(hit)]
     # The widest pulse decides most of the answer, so its own window is integrated exactly.
-    widest_ps, widest_endpoint, widest_spare_ps = float32(0), -1, -math.inf
-    for k in range(signal_count):
-        signal = waves.endpoint_signals[k]
-        for place in range(graph.endpoint_start[signal], graph.endpoint_start[signal + 1]):
-            endpoint = graph.endpoints[place]
-            if _has_lane(is_clocked, endpoint, vector):
-                for j in range(waves.pulse_count[signal]):
-                    pulse = read_pulse(waves, waves.first_pulse[signal] + j)
-                    width_ps = pulse.trail_ps - pulse.lead_ps
-                    if width_ps - windows.margin_ps[endpoint] > widest_spare_ps:
-                        widest_ps, widest_endpoint = width_ps, endpoint
-                        widest_spare_ps = width_ps - windows.margin_ps[endpoint]
-    if widest_endpoint < 0:
-        return Capture(0.0, 0.0, 0, 0.0, False)
-
-    count, others, each_ps, correction_ps = 0, 0, 0.0, 0.0
-    for k in range(signal_count):
-        signal = waves.endpoint_signals[k]
-        for place in range(graph.endpoint_start[signal], graph.endpoint_start[signal + 1]):
-            endpoint = graph.endpoints[place]
-            if not _has_lane(is_clocked, endpoint, vector):
-                continue
-            dimension = FIRST_WINDOW
-            if endpoint != widest_endpoint:
-                dimension = LATER_WINDOWS + others if others else SECOND_WINDOW
-                others += 1
-            mean_margin_ps = windows.margin_ps[endpoint]
-            margin_ps = mean_margin_ps * (1 + WINDOW_SPREAD * normal(points, draw, dimension))
-            first = count
-            for j in range(waves.pulse_count[signal]):
-                pulse = read_pulse(waves, waves.first_pulse[signal] + j)
-                start_ps = windows.centre_ps[endpoint] + margin_ps / 2 - pulse.trail_ps
-                length_ps = pulse.trail_ps - pulse.lead_ps - margin_ps
-                count = _add_span(spans, count, start_ps, length_ps, windows.period_ps, endpoint)
-            own_ps = _union_ps(spans, first, count)
-            if endpoint == widest_endpoint:
-                correction_ps = expected_capture_ps(np.float64(widest_ps), mean_margin_ps, windows.period_ps)
-                correction_ps -= min(max(widest_ps - margin_ps, 0.0), windows.period_ps)
-                own_ps += correction_ps
-            each_ps += own_ps
-            endpoint_rates[endpoint] += weight * own_ps
-    if others == 0:
-        return Capture(each_ps, each_ps, count, each_ps - correction_ps, True)
+    endpoint = uint32(hits.endpoint[uint32(widest_hit)])
+    correction_ps = expected_capture_ps(widest_ps, windows.margin_ps[endpoint], period_ps)
+    correction_ps -= min(max(widest_ps - hits.margin_ps[uint32(widest_hit)], 0.0), period_ps)
+    endpoint_rates[endpoint] += weight * correction_ps
     union_ps = _union_ps(spans, 0, count)
-    return Capture(union_ps + correction_ps, each_ps, count, union_ps, True)
+    return Capture(union_ps + correction_ps, each_ps + correction_ps, count, union_ps)
 
 
 @inlined
@@ -148,11 +180,6 @@ def _expected_excess(mean: float, sigma: float) -> float:
         return max(mean, 0.0)
     z = mean / sigma
     return mean * 0.5 * math.erfc(-z / math.sqrt(2)) + sigma * math.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
-
-
-@inlined
-def _has_lane(rows: Rows, row: int, vector: int) -> bool:
-    return rows[uint32(row), uint64(vector) >> uint64(6)] >> (uint64(vector) & uint64(63)) & uint64(1) != 0
 
 
 @inlined

@@ -12,8 +12,6 @@ from numba import njit, types
 from numba.core import event
 from numba.extending import intrinsic
 
-LANES = 8  # a table's cell is this many float32 values, read as one vector
-
 # numba notices a change only in a cached function's own file. Each kernel takes this as a default argument,
 # which makes it part of the cache key, so that a change in a function that it calls is never missed.
 _ENGINE = Path(__file__).parent
@@ -65,33 +63,3 @@ def _bit_operation(emit: Callable[[ir.IRBuilder, ir.Value], ir.Value]) -> Any:
 to_int: Any = np.int64  # numba's `int` leaves an unsigned value unsigned
 count_ones = _bit_operation(lambda builder, word: builder.ctpop(word))
 lowest_one = _bit_operation(lambda builder, word: builder.cttz(word, ir.Constant(ir.IntType(1), 0)))
-
-
-def _interpolate(typing_context: Any, table: Any, cell: Any, strides: Any, shares: Any) -> Any:
-    """Multilinear interpolation of the LANES values of `table[cell]`, towards the cells `strides` on."""
-    axes = len(strides)
-    result = types.UniTuple(types.float32, LANES)
-
-    def emit(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
-        vector, lane = ir.VectorType(ir.FloatType(), LANES), ir.IntType(32)
-        data = context.make_array(table)(context, builder, args[0]).data
-        corners = [builder.gep(builder.bitcast(data, vector.as_pointer()), [args[1]], source_etype=vector)]
-        for axis in range(axes):
-            stride = builder.extract_value(args[2], axis)
-            corners += [builder.gep(corner, [stride], source_etype=vector) for corner in corners]
-        values = [builder.load(corner, align=4, typ=vector) for corner in corners]
-        for axis in range(axes):
-            share = builder.insert_element(vector(None), builder.extract_value(args[3], axis), lane(0))
-            share = builder.shuffle_vector(share, share, ir.VectorType(lane, LANES)(None))
-            pairs = zip(values[::2], values[1::2], strict=True)
-            values = [builder.fadd(low, builder.fmul(share, builder.fsub(high, low))) for low, high in pairs]
-        return context.make_tuple(
-            builder, result, [builder.extract_element(values[0], lane(k)) for k in range(LANES)]
-        )
-
-    return result(
-        table, types.int64, types.UniTuple(types.int64, axes), types.UniTuple(types.float32, axes)
-    ), emit
-
-
-interpolate: Any = intrinsic(_interpolate)

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from sser.engine.design import Design
 from sser.engine.intervals import normal_quantile
 from sser.engine.pools import stream
-from sser.engine.propagate import SHARED, Variation
 from sser.engine.target import Target
+from sser.engine.variation import SHARED, Variation
 from sser.library.mapping import MappedCircuit
 
 UTILISATION = 0.7  # of the stand-in's square

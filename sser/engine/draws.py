@@ -4,28 +4,33 @@ Every number is a function of the strike's key and the dimension alone, so the o
 """
 
 from functools import cache
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 from numpy import float32, uint64
 from numpy.typing import NDArray
 
-from sser.engine.compiled import inlined
+from sser.engine.compiled import inlined, to_int
+from sser.engine.pack_memory import NEAR, gather_near, read
+from sser.engine.packs import PACK, Pack, as_float, bits_of, from_bits, lane_numbers, where
+from sser.engine.sobol import sobol_bits
 
 # The dimensions, by importance. Gates take theirs in the order in which the pulse reaches them.
-VECTOR, CHARGE, STRUCK_STAGE, FIRST_GATE, FIRST_WINDOW, SECOND_WINDOW, SECOND_GATE = range(7)
+VECTOR, CHARGE, STRUCK_STAGE, FIRST_GATE = range(4)
 # These are always pseudo-random.
-SHARED_VARIATION, STRIKE_TIME, LATER_WINDOWS, GATE_LAGS = (k << 30 for k in range(1, 5))
+SHARED_VARIATION, STRIKE_TIME, WINDOWS, GATES, FORKS, POOLS = (k << 30 for k in range(1, 7))
 
-MAX_SOBOL_DIMENSIONS = 1024
 BLOCK_BITS = 12  # the sequence goes on in blocks of this many bits, each with a digital shift of its own
-_NORMAL_BITS = 12
 _GOLDEN = uint64(0x9E3779B97F4A7C15)
+_TAIL_BITS = 15  # with the sign, a normal deviate takes 16 bits, and reaches 4.3 sigma
+_BITS_OF_HALF, _BITS_IN_HALF_OCTAVE = int(float32(0.5).view(np.int32)), 22
 
 
 class Points(NamedTuple):
-    sobol: NDArray[np.uint32]  # [point in a block, dimension]; no dimensions for plain Monte Carlo
-    normals: NDArray[np.float32]  # evenly spaced quantiles
+    sobol: NDArray[np.uint32]  # [point in a block, dimension], flat
+    dimensions: int  # none for plain Monte Carlo
+    normal_lines: NDArray[np.float32]
     key: uint64
 
 
@@ -39,24 +44,21 @@ class Draw(NamedTuple):
 
 def make_points(dimensions: int, rng: np.random.Generator) -> Points:
     key = rng.integers(1 << 64, dtype=uint64)
-    return Points(sobol_bits(dimensions, BLOCK_BITS, rng), _normal_quantiles(), key)
-
-
-def sobol_bits(dimensions: int, bits: int, rng: np.random.Generator) -> NDArray[np.uint32]:
-    """2**bits scrambled points, as fractions of 2**32."""
-    if dimensions == 0:
-        return np.zeros((1 << bits, 0), np.uint32)
-    from scipy.stats import qmc  # slow to import, and plain Monte Carlo does without
-
-    return (qmc.Sobol(dimensions, bits=32, rng=rng).random_base2(bits) * 2.0**32).astype(np.uint32)
+    sobol = np.append(sobol_bits(dimensions, BLOCK_BITS, rng), np.zeros(2 * PACK, np.uint32))
+    return Points(sobol, dimensions, _normal_lines(), key)
 
 
 @cache
-def _normal_quantiles() -> NDArray[np.float32]:
-    from scipy.special import ndtri
+def _normal_lines() -> NDArray[np.float32]:
+    """The offsets and the slopes of straight pieces of the normal quantile, two to each octave of the tail.
 
-    quantiles = ndtri((np.arange(1 << _NORMAL_BITS) + 0.5) / (1 << _NORMAL_BITS))
-    return (quantiles / quantiles.std()).astype(float32)
+    Each passes through the two Gauss points of its piece, so its errors, of 0.006 at most, average out.
+    """
+    ends = (_BITS_OF_HALF + (np.arange(NEAR + 1, dtype=np.int32) << _BITS_IN_HALF_OCTAVE)).view(float32)
+    low, high = (ends[:-1] + np.diff(ends) * (1 + side / np.sqrt(3)) / 2 for side in (-1, 1))
+    at_low, at_high = -np.vectorize(NormalDist().inv_cdf)(np.array([low, high]) / (2 << _TAIL_BITS))
+    slopes = (at_high - at_low) / (high - low)
+    return np.append(at_low - slopes * low, slopes).astype(float32)
 
 
 @inlined
@@ -74,20 +76,49 @@ def uniform(points: Points, draw: Draw, dimension: int) -> float:
 
 @inlined
 def normal(points: Points, draw: Draw, dimension: int) -> float32:
-    return points.normals[_bits(points, draw, dimension) >> uint64(32 - _NORMAL_BITS)]
+    return normal_of(points, to_int(_bits(points, draw, dimension) >> uint64(16)))
 
 
 @inlined
-def gate_dimension(gates_passed: int) -> int:
-    return FIRST_GATE if gates_passed == 0 else SECOND_GATE - 1 + gates_passed
+def normals(points: Points, draw: Draw, first_dimension: int) -> Pack:
+    """A pack of one point's dimensions. Lanes past the last Sobol dimension are pseudo-random."""
+    dimensions = first_dimension + lane_numbers()
+    sobol = read(points.sobol, draw.row * points.dimensions + min(first_dimension, points.dimensions))
+    is_sobol = dimensions < points.dimensions
+    noise = hashed(dimensions, where(is_sobol, to_int(draw.block_key), to_int(draw.point_key)))
+    return normal_of(points, (noise ^ where(is_sobol, sobol, 0)) >> 16)
+
+
+@inlined
+def normal_of(points: Points, bits: Pack) -> Pack:
+    """The quantile of the lowest 16 bits."""
+    is_upper = bits & 1 << _TAIL_BITS != 0
+    tail = as_float(where(is_upper, ~bits, bits) & (1 << _TAIL_BITS) - 1) + float32(0.5)
+    piece = bits_of(tail) - _BITS_OF_HALF >> _BITS_IN_HALF_OCTAVE
+    size = gather_near(points.normal_lines, 0, piece) + gather_near(points.normal_lines, NEAR, piece) * tail
+    return from_bits(bits_of(size) ^ where(is_upper, 0, 1 << 31))
+
+
+@inlined
+def key_for(key: uint64, purpose: int) -> uint64:
+    return _mix(key + _GOLDEN * uint64(purpose))
+
+
+@inlined
+def hashed(numbers: Pack, key: Pack) -> Pack:
+    """32 random bits for each number of a pack, by the finaliser of MurmurHash3 (Appleby, 2011)."""
+    word = numbers * 0x9E3779B9 + key
+    word = (word ^ word >> 16) * 0x85EBCA6B
+    word = (word ^ word >> 13) * 0xC2B2AE35
+    return word ^ word >> 16
 
 
 @inlined
 def _bits(points: Points, draw: Draw, dimension: int) -> uint64:
-    if dimension < points.sobol.shape[1]:
-        shift = _mix(draw.block_key + _GOLDEN * uint64(dimension)) >> uint64(32)
-        return uint64(points.sobol[uint64(draw.row), uint64(dimension)]) ^ shift
-    return _mix(draw.point_key + _GOLDEN * uint64(dimension)) >> uint64(32)
+    if dimension < points.dimensions:
+        shift = key_for(draw.block_key, dimension) >> uint64(32)
+        return uint64(points.sobol[uint64(draw.row * points.dimensions + dimension)]) ^ shift
+    return key_for(draw.point_key, dimension) >> uint64(32)
 
 
 @inlined

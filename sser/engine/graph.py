@@ -1,10 +1,15 @@
 """A mapped circuit as the kernels see it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy import uint32, uint64
 from numpy.typing import NDArray
 
+from sser.engine.compiled import inlined, to_int
+from sser.engine.pack_memory import NEAR, gather, gather_near
+from sser.engine.packs import Pack, where
+from sser.engine.physics import Load
 from sser.engine.tables import first_arcs, load_position
 from sser.library.loading import Loads
 from sser.library.mapping import NO_SIGNAL, MappedCircuit
@@ -80,11 +85,51 @@ def build_graph(mapped: MappedCircuit, loads: Loads, reaches_endpoint: NDArray[n
         stages=stages,
         source_count=mapped.source_count,
         fanout=reader[np.argsort(driver, kind="stable")].astype(np.int32),
-        arcs=np.concatenate(arcs).astype(np.int32),
+        arcs=np.concatenate([*arcs, np.zeros(NEAR)]).astype(np.int32),
         kind=mapped.kind,
         cube_start=row_starts(np.array([len(cover) for cover in covers])),
         cubes=np.array(cubes, CUBE),
         meetings=np.array([library.stages[kind.model].meetings for kind in mapped.kinds], np.float32),
         endpoint_start=row_starts(np.bincount(mapped.endpoint_signal, minlength=count)),
         endpoints=np.argsort(mapped.endpoint_signal, kind="stable").astype(np.int32),
+    )
+
+
+@inlined
+def output_of(stage: Any, state: int) -> int:
+    return to_int(stage.table >> uint64(state) & uint64(1))
+
+
+@inlined
+def outputs_of(stage: Any, states: Pack) -> Pack:
+    return where(states < 32, to_int(stage.table), to_int(stage.table) >> 32) >> (states & 31) & 1
+
+
+@inlined
+def state_of(stage: Any, values: NDArray[np.uint64], vector: int) -> int:
+    word, bit = uint64(vector) >> uint64(6), uint64(vector) & uint64(63)
+    state = 0
+    for pin in range(stage.arity):
+        state |= to_int(values[uint32(stage.fanin[uint32(pin)]), word] >> bit & uint64(1)) << pin
+    return state
+
+
+@inlined
+def arc_of(graph: Graph, stage: Any, pin: int, state: int) -> int:
+    return to_int(graph.arcs[uint32(stage.first_arc + (pin << stage.arity) + state)])
+
+
+@inlined
+def arcs_of(graph: Graph, stage: Any, pins_and_states: Pack) -> Pack:
+    """Each pin is above its state."""
+    if stage.arity << stage.arity <= NEAR:
+        return gather_near(graph.arcs, stage.first_arc, pins_and_states)
+    return gather(graph.arcs, stage.first_arc + pins_and_states)
+
+
+@inlined
+def load_leaving(stage: Any, value: Pack) -> Load:
+    is_high = value != 0
+    return Load(
+        where(is_high, stage.load[1], stage.load[0]), where(is_high, stage.miller_ff[1], stage.miller_ff[0])
     )

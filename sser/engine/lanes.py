@@ -9,9 +9,12 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.extending import models, overload, register_model
 from numpy.typing import NDArray
+
+from sser.engine.pack_memory import aligned_zeros
+from sser.engine.packs import call_llvm, intrinsic
 
 WORDS = 16
 LANES = 64 * WORDS
@@ -19,19 +22,12 @@ ALL_ONES = ~np.uint64(0)
 
 Rows = NDArray[np.uint64]  # [..., WORDS]
 
-intrinsic: Any = extending.intrinsic  # its declared type keeps the first argument, which callers do not pass
-
 _WORD = ir.IntType(64)
 _VECTOR = ir.VectorType(_WORD, WORDS)
-_CACHE_LINE_BYTES = 64
 
 
 def zero_rows(count: int) -> Rows:
-    """Rows that start on cache lines. Memory is taken only as they are written."""
-    spare = _CACHE_LINE_BYTES // 8
-    words = np.zeros(count * WORDS + spare, np.uint64)
-    start = -words.ctypes.data % _CACHE_LINE_BYTES // 8
-    return words[start : start + count * WORDS].reshape(count, WORDS)
+    return aligned_zeros((count, WORDS), np.uint64)
 
 
 def pack(bits: np.ndarray) -> Rows:
@@ -106,11 +102,8 @@ def spread(_: Any, number: Any) -> Any:
 @intrinsic
 def any_lane(_: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        name = f"llvm.vector.reduce.or.v{WORDS}i64"
-        reduce = builder.module.globals.get(name) or ir.Function(
-            builder.module, ir.FunctionType(_WORD, [_VECTOR]), name
-        )
-        return builder.icmp_unsigned("!=", builder.call(reduce, arguments), _WORD(0))
+        merged = call_llvm(builder, f"llvm.vector.reduce.or.v{WORDS}i64", _WORD, arguments)
+        return builder.icmp_unsigned("!=", merged, _WORD(0))
 
     return types.boolean(_ROW), emit
 

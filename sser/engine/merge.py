@@ -1,174 +1,254 @@
-"""A stage at which several pulses meet.
+"""Strikes that bring several pulses to one stage, a pack at a time.
 
 Each input's edges are delayed by that pin's own arc. The stage's function of the delayed inputs gives the
 free output edges, so pulses merge, cancel or split as their timing dictates. Edges that arrive together on
 two pins help or hinder each other. Gaps and pulses too narrow for the output to follow are then removed.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from numpy import float32, uint32, uint64
+import numpy as np
+from numpy import float32
+from numpy.typing import NDArray
 
-from sser.engine.compiled import inlined, to_int
-from sser.engine.graph import NO_ARCS, Graph
-from sser.engine.physics import HALF, ONE, ZERO, Load, Pulse, degrade, free_pulse, slew_factor
+from sser.engine.arrivals import FIRST_PIN, STATE, Arrivals, read_column
+from sser.engine.compiled import inlined
+from sser.engine.graph import NO_ARCS, Graph, arcs_of, load_leaving, outputs_of
+from sser.engine.pack_memory import aligned_zeros, read, write, write_rows
+from sser.engine.packs import (
+    PACK,
+    Pack,
+    at_least,
+    bits_of,
+    count_true,
+    everywhere,
+    from_bits,
+    largest,
+    magnitude,
+    where,
+)
+from sser.engine.physics import HALF, ONE, ZERO, Pulse, degrade, free_pulse, slew_factor
 from sser.engine.tables import Tables
-from sser.engine.waves import BLOCKED, MAX_PULSES, Waves, read_pulse, write_pulse
+from sser.engine.volley import COUNT_BITS, COUNT_MASK, MAX_PULSES, Waves, read_pulses
 from sser.library.model import PARALLEL, SERIES
+from sser.library.stage_circuit import MAX_STAGE_INPUTS
+
+MOST_EDGES = 2 * MAX_PULSES * MAX_STAGE_INPUTS
+_NEVER_PS = float32(1e30)
+_PINS = (1 << MAX_STAGE_INPUTS) - 1
+
+Edges = NDArray[np.float32]  # [place in the order of time, field of Edge, lane]
+
+
+class Edge(NamedTuple):
+    time_ps: Pack
+    slew_ps: Pack
+    input_slew_ps: Pack
+    cause: Pack  # the bit of its pin, or none in an idle lane; above that the arc of a pulse that it ends
+
+
+def new_edges() -> Edges:
+    return aligned_zeros((MOST_EDGES + 2, len(Edge._fields), PACK), float32)
 
 
 @inlined
-def output_of(stage: Any, state: int) -> int:
-    return to_int(stage.table >> uint64(state) & uint64(1))
-
-
-@inlined
-def arc_of(graph: Graph, stage: Any, pin: int, state: int) -> int:
-    return to_int(graph.arcs[uint32(stage.first_arc + (pin << stage.arity) + state)])
-
-
-@inlined
-def load_leaving(stage: Any, value: int) -> Load:
-    return Load(stage.load[uint32(value)], stage.miller_ff[uint32(value)])
-
-
-@inlined
-def merge_pulses(
+def delay_inputs(
     graph: Graph,
     tables: Tables,
     waves: Waves,
-    signal: int,
-    state: int,
     struck: int,
-    own: float32,
-    shared: float32,
-    lag: float32,
-    place: int,
-) -> tuple[int, int]:
-    """Writes the output's pulses from `place` on. Returns their number, and the last arc used or BLOCKED."""
-    stage = graph.stages[uint32(signal)]
-    edges, outputs, is_ideal = waves.edges, waves.output_edges, stage.first_arc == NO_ARCS
-    rest = output_of(stage, state)
-    lead_load, trail_load = load_leaving(stage, rest), load_leaving(stage, 1 - rest)
-    input_edges = _delay_inputs(graph, tables, waves, stage, state, struck)
+    stage: Any,
+    arrivals: Arrivals,
+    group: int,
+    first: int,
+    edges: Edges,
+) -> int:
+    """Fills `edges` in the order of time at the output, and returns their count. The first `struck` places
+    of the waves hold pulses on struck nodes."""
+    state, pulses = read_column(arrivals, group, STATE, first), everywhere(0)
+    for pin in range(stage.arity):
+        pulses += read_column(arrivals, group, FIRST_PIN + pin, first) & COUNT_MASK
+    most = largest(pulses)
+    for number in range(most):
+        pins = places = everywhere(0)
+        left = everywhere(number)
+        for pin in range(stage.arity):
+            train = read_column(arrivals, group, FIRST_PIN + pin, first)
+            is_here = (left >= 0) & (left < train & COUNT_MASK)
+            pins, places = where(is_here, pin, pins), where(is_here, (train >> COUNT_BITS) + left, places)
+            left -= train & COUNT_MASK
+        free = pulse = read_pulses(waves, places)
+        arc = return_arc = everywhere(0)
+        if stage.first_arc != NO_ARCS:
+            arc = arcs_of(graph, stage, pins << stage.arity | state) + (places < struck)
+            return_arc = arcs_of(graph, stage, pins << stage.arity | state ^ 1 << pins)
+            bit = (
+                state >> pins & 1
+            )  # the stage inverts, so the leading edge takes the output away from 1 - bit
+            free = free_pulse(tables, arc, load_leaving(stage, 1 - bit), load_leaving(stage, bit), pulse)
+        exists = (number < pulses) & (free.trail_ps > free.lead_ps)
+        pin_bit, lead_ps, trail_ps = where(exists, 1 << pins, 0), free.lead_ps, free.trail_ps
+        lead_cause, trail_cause = return_arc << MAX_STAGE_INPUTS | pin_bit, arc << MAX_STAGE_INPUTS | pin_bit
+        _insert(
+            edges,
+            2 * number,
+            Edge(where(exists, lead_ps, _NEVER_PS), free.lead_slew_ps, pulse.lead_slew_ps, lead_cause),
+        )
+        _insert(
+            edges,
+            2 * number + 1,
+            Edge(where(exists, trail_ps, _NEVER_PS), free.trail_slew_ps, pulse.trail_slew_ps, trail_cause),
+        )
+    return 2 * most
 
-    count, value, arc = 0, rest, BLOCKED
-    for k in range(input_edges):
-        state ^= 1 << edges[k].pin
-        if output_of(stage, state) == value:
-            continue
-        edge = outputs[count]
-        outputs[count] = edges[k]
-        if not is_ideal:
-            _meet_neighbours(graph, waves, signal, input_edges, k, state, edge)
-        value ^= 1
-        if value == rest:
-            arc = edge.arc
-        elif count and not is_ideal:
-            earlier = outputs[count - 1]  # the gap since it is a pulse the other way, and shrinks as one
-            gap = Pulse(earlier.time_ps, edge.time_ps, earlier.slew_ps, edge.slew_ps)
-            gap = degrade(tables, to_int(edge.arc), lead_load, edge.input_slew_ps, gap, ZERO, ZERO, ZERO)
-            if gap.trail_ps <= gap.lead_ps:
-                count -= 1
-                continue
-            earlier.time_ps, edge.time_ps, earlier.slew_ps, edge.slew_ps = gap
-        count += 1
 
-    made = 0
-    for k in range(0, count, 2):
-        lead, trail = outputs[k], outputs[k + 1]
-        pulse = Pulse(lead.time_ps, trail.time_ps, lead.slew_ps, trail.slew_ps)
-        if not is_ideal:
-            pulse = degrade(
-                tables, to_int(trail.arc), trail_load, trail.input_slew_ps, pulse, own, shared, lag
+@inlined
+def switch_output(graph: Graph, signal: int, state: Pack, edges: Edges, count: int, outputs: Edges) -> Pack:
+    """Fills `outputs` with the edges that switch the stage. Returns their count in each lane."""
+    stage, made = graph.stages[signal], everywhere(0)
+    value = outputs_of(stage, state)
+    for k in range(count):
+        edge = _read_edge(edges, k)
+        state ^= edge.cause & _PINS
+        before, value = value, outputs_of(stage, state)
+        if stage.first_arc != NO_ARCS:
+            edge = _meet_neighbours(graph, signal, edges, count, k, PARALLEL, state, value, edge)
+            edge = _meet_neighbours(graph, signal, edges, count, k, SERIES, state, value, edge)
+        for place in range(k + 1):  # an edge that switches nothing is overwritten, or lies past the count
+            _write_edge(outputs, place, _either(made == place, edge, _read_edge(outputs, place)))
+        made += value != before
+    return made
+
+
+@inlined
+def shape_pulses(
+    tables: Tables,
+    stage: Any,
+    rest: Pack,
+    outputs: Edges,
+    counts: Pack,
+    own: Pack,
+    shared: Pack,
+    lag: Pack,
+    waves: Waves,
+    places: Pack,
+) -> Pack:
+    """Writes each lane's pulses from its place on, and returns their number."""
+    is_ideal, pairs = stage.first_arc == NO_ARCS, largest(counts) // 2
+    lead, trail, made = _read_edge(outputs, 0), _read_edge(outputs, 1), everywhere(0)
+    last = _between(lead, trail)
+    for pair in range(1, pairs + 1):
+        has_next, ends = counts > 2 * pair, counts >= 2 * pair
+        next_lead = _read_edge(outputs, 2 * pair)
+        if pair < pairs and not is_ideal:  # a gap is a pulse the other way, and shrinks as one
+            arc, load = next_lead.cause >> MAX_STAGE_INPUTS, load_leaving(stage, rest)
+            gap = degrade(
+                tables, arc, load, next_lead.input_slew_ps, _between(trail, next_lead), ZERO, ZERO, ZERO
             )
-        if pulse.trail_ps <= pulse.lead_ps:
-            continue
-        if made:
-            earlier = read_pulse(waves, place + made - 1)
-            if pulse.lead_ps <= earlier.trail_ps or made == MAX_PULSES:
-                pulse = Pulse(
-                    earlier.lead_ps,
-                    max(earlier.trail_ps, pulse.trail_ps),
-                    earlier.lead_slew_ps,
-                    pulse.trail_slew_ps,
-                )
-                made -= 1
-        write_pulse(waves, place + made, pulse)
-        made += 1
-    return made, arc
+            ends &= ~has_next | (gap.trail_ps > gap.lead_ps)
+            trail = _either(
+                has_next, Edge(gap.lead_ps, gap.lead_slew_ps, trail.input_slew_ps, trail.cause), trail
+            )
+            next_lead = Edge(gap.trail_ps, gap.trail_slew_ps, next_lead.input_slew_ps, next_lead.cause)
+        if count_true(ends):
+            pulse = _between(lead, trail)
+            if not is_ideal:
+                arc, load = trail.cause >> MAX_STAGE_INPUTS, load_leaving(stage, 1 - rest)
+                pulse = degrade(tables, arc, load, trail.input_slew_ps, pulse, own, shared, lag)
+            is_alive = ends & (pulse.trail_ps > pulse.lead_ps)
+            joins = is_alive & (made > 0) & ((pulse.lead_ps <= last.trail_ps) | (made == MAX_PULSES))
+            is_new = is_alive & ~joins
+            last = Pulse(
+                where(is_new, pulse.lead_ps, last.lead_ps),
+                where(
+                    is_new,
+                    pulse.trail_ps,
+                    where(joins, at_least(pulse.trail_ps, last.trail_ps), last.trail_ps),
+                ),
+                where(is_new, pulse.lead_slew_ps, last.lead_slew_ps),
+                where(is_alive, pulse.trail_slew_ps, last.trail_slew_ps),
+            )
+            made += is_new
+            write_rows(waves.pulses, places + at_least(made - 1, 0), last)
+        lead, trail = _either(ends, next_lead, lead), _read_edge(outputs, 2 * pair + 1)
+    return made
 
 
 @inlined
 def _meet_neighbours(
-    graph: Graph, waves: Waves, signal: int, count: int, k: int, state: int, output: Any
-) -> None:
-    """Moves an output edge for the input edges around edge k, which caused it and left `state`."""
-    stage, edges, cause = graph.stages[uint32(signal)], waves.edges, waves.edges[k]
-    value, direction = output_of(stage, state), state >> cause.pin & 1
-    for kind, step in ((PARALLEL, 1), (SERIES, -1)):
-        table = graph.meetings[graph.kind[uint32(signal)], 1 - value, kind]
-        shift, reach, slew_change = table[0], table[1], table[2]
-        seen, other = 1 << cause.pin, k + step
-        while 0 <= other < count and not seen >> edges[other].pin & 1:
-            pin, slew_ps = edges[other].pin, HALF * (cause.slew_ps + edges[other].slew_ps)
-            closeness = ONE - abs(edges[other].time_ps - cause.time_ps) / (reach * slew_ps)
-            if closeness <= 0:
-                break
-            if kind == PARALLEL:  # that pin would have switched the output too
-                meets = (
-                    state >> pin & 1 != direction
-                    and output_of(stage, state ^ 1 << pin ^ 1 << cause.pin) == value
-                )
-            else:  # without that pin the output would not have switched
-                meets = state >> pin & 1 == direction and output_of(stage, state ^ 1 << pin) != value
-            if meets:
-                output.time_ps += shift * slew_ps * closeness**2
-                output.slew_ps *= slew_factor(slew_change * closeness**2)
-            seen, other = seen | 1 << pin, other + step
+    graph: Graph,
+    signal: int,
+    edges: Edges,
+    count: int,
+    k: int,
+    kind: int,
+    state: Pack,
+    value: Pack,
+    output: Edge,
+) -> Edge:
+    """Moves an output edge for the input edges after or before edge k, which caused it and left `state`."""
+    stage, cause, step = graph.stages[signal], _read_edge(edges, k), 1 if kind == PARALLEL else -1
+    table, is_low = graph.meetings[graph.kind[signal]], value == 0
+    seen = own_pin = cause.cause & _PINS
+    is_near, time_ps, output_slew_ps = own_pin != 0, output.time_ps, output.slew_ps
+    for distance in range(min(stage.arity - 1, count - 1 - k if kind == PARALLEL else k)):
+        other = _read_edge(edges, k + step * (distance + 1))
+        pin, slew_ps = other.cause & _PINS, HALF * (cause.slew_ps + other.slew_ps)
+        reach_ps = where(is_low, table[1, kind, 1], table[0, kind, 1]) * slew_ps
+        closeness = ONE - magnitude(other.time_ps - cause.time_ps) / reach_ps
+        is_near &= (seen & pin == 0) & (closeness > 0)
+        is_alike = (state & pin == 0) == (state & own_pin == 0)
+        if kind == PARALLEL:  # that pin would have switched the output too
+            meets = ~is_alike & (outputs_of(stage, state ^ pin ^ own_pin) == value)
+        else:  # without that pin the output would not have switched
+            meets = is_alike & (outputs_of(stage, state ^ pin) != value)
+        weight = where(is_near & meets, closeness * closeness, ZERO)
+        time_ps += where(is_low, table[1, kind, 0], table[0, kind, 0]) * slew_ps * weight
+        output_slew_ps *= slew_factor(where(is_low, table[1, kind, 2], table[0, kind, 2]) * weight)
+        seen |= pin
+    return Edge(time_ps, output_slew_ps, output.input_slew_ps, output.cause)
 
 
 @inlined
-def _delay_inputs(graph: Graph, tables: Tables, waves: Waves, stage: Any, state: int, struck: int) -> int:
-    """Fills `waves.edges`, in the order of time at the output."""
-    count = 0
-    for pin in range(stage.arity):
-        driver = uint32(stage.fanin[pin])
-        pulse_count = waves.pulse_count[driver]
-        if pulse_count == 0:
-            continue
-        arc = return_arc = NO_ARCS
-        if stage.first_arc != NO_ARCS:
-            arc = arc_of(graph, stage, pin, state) + (driver == struck)
-            return_arc = arc_of(graph, stage, pin, state ^ 1 << pin)
-        bit = (
-            state >> pin & 1
-        )  # the stage inverts, so this pin's leading edge takes the output away from 1 - bit
-        lead_load, trail_load = load_leaving(stage, 1 - bit), load_leaving(stage, bit)
-        for k in range(pulse_count):
-            free = pulse = read_pulse(waves, waves.first_pulse[driver] + k)
-            if arc != NO_ARCS:
-                free = free_pulse(tables, arc, lead_load, trail_load, pulse)
-            if free.trail_ps > free.lead_ps:
-                _insert(waves, count, free.lead_ps, free.lead_slew_ps, pulse.lead_slew_ps, pin, return_arc)
-                _insert(waves, count + 1, free.trail_ps, free.trail_slew_ps, pulse.trail_slew_ps, pin, arc)
-                count += 2
-    return count
+def _insert(edges: Edges, count: int, edge: Edge) -> None:
+    for place in range(count, 0, -1):
+        earlier = _read_edge(edges, place - 1)
+        swaps = earlier.time_ps > edge.time_ps
+        _write_edge(edges, place, _either(swaps, earlier, edge))
+        edge = _either(swaps, edge, earlier)
+    _write_edge(edges, 0, edge)
 
 
 @inlined
-def _insert(
-    waves: Waves, count: int, time_ps: float32, slew_ps: float32, input_slew_ps: float32, pin: int, arc: int
-) -> None:
-    edges, place = waves.edges, uint32(count)
-    while place > 0 and edges[uint32(place - 1)].time_ps > time_ps:
-        edges[place] = edges[uint32(place - 1)]
-        place = uint32(place - 1)
-    edge = edges[place]
-    edge.time_ps, edge.slew_ps, edge.input_slew_ps, edge.pin, edge.arc = (
-        time_ps,
-        slew_ps,
-        input_slew_ps,
-        pin,
-        arc,
+def _between(lead: Edge, trail: Edge) -> Pulse:
+    return Pulse(lead.time_ps, trail.time_ps, lead.slew_ps, trail.slew_ps)
+
+
+@inlined
+def _either(condition: Pack, chosen: Edge, other: Edge) -> Edge:
+    return Edge(
+        where(condition, chosen.time_ps, other.time_ps),
+        where(condition, chosen.slew_ps, other.slew_ps),
+        where(condition, chosen.input_slew_ps, other.input_slew_ps),
+        where(condition, chosen.cause, other.cause),
     )
+
+
+@inlined
+def _read_edge(edges: Edges, place: int) -> Edge:
+    start = 4 * PACK * place
+    return Edge(
+        read(edges, start),
+        read(edges, start + PACK),
+        read(edges, start + 2 * PACK),
+        bits_of(read(edges, start + 3 * PACK)),
+    )
+
+
+@inlined
+def _write_edge(edges: Edges, place: int, edge: Edge) -> None:
+    start = 4 * PACK * place
+    write(edges, start, edge.time_ps)
+    write(edges, start + PACK, edge.slew_ps)
+    write(edges, start + 2 * PACK, edge.input_slew_ps)
+    write(edges, start + 3 * PACK, from_bits(edge.cause))

@@ -4,12 +4,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from sser.engine.draws import sobol_bits
 from sser.engine.lanes import ALL_ONES, LANES, WORDS, Rows, pack, zero_rows
+from sser.engine.launch import Pool
 from sser.engine.logic import settle, trace_flips, trace_open_paths
 from sser.engine.queue import new_queue
 from sser.engine.sequential.workload import Workload
-from sser.engine.strikes import Pool
+from sser.engine.sobol import sobol_bits
 from sser.engine.target import Target
 
 _SOBOL_INPUTS = 64

@@ -1,136 +1,188 @@
-"""Follows one pulse from the struck stage, through only the stages that it reaches."""
+"""Takes a volley through the circuit in one sweep, through only the stages that it reaches.
 
-from typing import Any, NamedTuple
+Each stage deals with all the strikes that reach it at once, sixteen to a pack. So every lane does useful work
+although each strike has a vector and a path of its own.
+"""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
-from numpy import float32, uint32, uint64
+from numpy import uint32, uint64
 from numpy.typing import NDArray
 
+from sser.engine.arrivals import (
+    FIRST_PIN,
+    GROUPS,
+    STATE,
+    TAG,
+    Arrivals,
+    join_inputs,
+    new_arrivals,
+    read_column,
+    sort_arrivals,
+)
 from sser.engine.compiled import inlined, to_int
-from sser.engine.draws import GATE_LAGS, Draw, Points, gate_dimension, normal
-from sser.engine.graph import NO_ARCS, Graph
+from sser.engine.draws import GATES, Points, hashed, key_for, normal_of
+from sser.engine.graph import Graph, arcs_of, load_leaving, outputs_of
 from sser.engine.lanes import Rows
 from sser.engine.logic import wake_readers
-from sser.engine.merge import arc_of, load_leaving, merge_pulses, output_of
-from sser.engine.physics import Pulse, degrade, free_pulse
-from sser.engine.queue import pop
+from sser.engine.merge import MOST_EDGES, Edges, delay_inputs, new_edges, shape_pulses, switch_output
+from sser.engine.pack_memory import aligned_zeros, gather, read, write_rows
+from sser.engine.packs import PACK, Pack, everywhere, lane_numbers, largest, where
+from sser.engine.physics import ZERO, degrade, free_pulse
+from sser.engine.queue import pop, push
 from sser.engine.tables import Tables
-from sser.engine.waves import BLOCKED, Waves, read_pulse, write_pulse
+from sser.engine.variation import Variation, deviates, lag_deviate
+from sser.engine.volley import (
+    COUNT_BITS,
+    MAX_PULSES,
+    MOST_PLACES,
+    VECTOR_BITS,
+    Used,
+    Volley,
+    Waves,
+    add_trains,
+    read_pulses,
+)
 
-OWN_WHEN_LOW, OWN_WHEN_HIGH, SHARED = range(3)
+SPARE_PLACES = PACK * MOST_EDGES // 2  # the most that one pack can write
 
 
-class Variation(NamedTuple):
-    """In sigmas of the library. The random parts are drawn anew for each strike."""
+class Desk(NamedTuple):
+    """Room for the work on one stage."""
 
-    own_sigma: float32
-    shared_sigma: float32
-    die: NDArray[np.float32]  # one die's deviates by [signal, OWN_WHEN_LOW, ...], added to them; or no rows
+    arrivals: Arrivals
+    gate_draws: NDArray[np.float32]  # by arrival in one group
+    edges: Edges
+    output_edges: Edges
+
+
+class Sweep(NamedTuple):
+    """What stays the same through one volley."""
+
+    graph: Graph
+    tables: Tables
+    variation: Variation
+    points: Points
+    values: Rows
+    volley: Volley
+    strikes: int
+    key: uint64  # with `first_strike`, which counts those of earlier volleys, it gives the random numbers
+    first_strike: int
 
 
 class Reach(NamedTuple):
-    visits: int  # the struck stage, and each stage that a pulse reached
-    endpoint_signals: int
+    signals: int  # in `waves.visited`
+    arrivals: int  # of a strike at a stage; the struck ones do not count
+    places: int
+    has_room: bool  # if not, the sweep was cut short
+
+
+def least_places(signal_count: int) -> int:
+    """Enough for one strike that fills every signal."""
+    return min(MAX_PULSES * signal_count + SPARE_PLACES + 1, MOST_PLACES)
+
+
+def new_desk(strikes: int) -> Desk:
+    return Desk(new_arrivals(strikes), aligned_zeros(strikes + PACK, np.float32), new_edges(), new_edges())
 
 
 @inlined
-def deviates(
-    variation: Variation, signal: int, rest: int, own: float32, shared: float32
-) -> tuple[float32, float32]:
-    """From standard normal draws, for a stage whose output rests at `rest`."""
-    own, shared = own * variation.own_sigma, shared * variation.shared_sigma
-    if len(variation.die):
-        return own + variation.die[signal, rest], shared + variation.die[signal, SHARED]
-    return own, shared
-
-
-@inlined
-def state_of(stage: Any, values: Rows, vector: int) -> int:
-    word, bit = uint64(vector) >> uint64(6), uint64(vector) & uint64(63)
-    state = 0
-    for pin in range(stage.arity):
-        state |= to_int(values[uint32(stage.fanin[uint32(pin)]), word] >> bit & uint64(1)) << pin
-    return state
-
-
-@inlined
-def follow(
-    graph: Graph,
-    tables: Tables,
-    variation: Variation,
-    points: Points,
-    draw: Draw,
-    shared_draw: float32,
-    values: Rows,
-    vector: int,
-    struck: int,
-    pulse: Pulse,
-    waves: Waves,
-) -> Reach:
-    """Leaves every pulse in `waves`, which the caller clears."""
-    write_pulse(waves, 0, pulse)
-    waves.visits[0].signal, waves.visits[0].arc = struck, NO_ARCS
-    signal, made, place, visits, endpoint_signals, waiting, gates_passed = struck, 1, 0, 1, 0, 0, 0
-    while True:
-        if made:
-            waves.pulse_count[uint32(signal)], waves.first_pulse[uint32(signal)] = made, place
-            place += made
-            waiting += wake_readers(graph, waves.queue, signal)
-            waves.endpoint_signals[uint32(endpoint_signals)] = signal
-            endpoint_signals += graph.stages[uint32(signal)].is_endpoint
-        if waiting == 0:
-            return Reach(visits, endpoint_signals)
+def follow(sweep: Sweep, waves: Waves, desk: Desk) -> Reach:
+    """The struck pulses are in `waves`. Leaves every other pulse there, for the caller to clear."""
+    graph, volley, arrivals = sweep.graph, sweep.volley, desk.arrivals
+    waiting = 0
+    for strike in range(sweep.strikes):
+        waiting += push(waves.queue, volley.signal[strike])
+        arrivals.arrival_of[strike], volley.gates_passed[strike] = -1, 0
+    used, last_place = Used(sweep.strikes, 0), len(waves.pulses) - SPARE_PLACES
+    signal = visited = arrived = strike = 0
+    while waiting:
         signal = pop(waves.queue, signal)
         waiting -= 1
-        stage = graph.stages[uint32(signal)]
-        state = state_of(stage, values, vector)
-        rest = output_of(stage, state)
-        pin, pulses_in = _only_pin_that_matters(stage, state, waves)
-
-        made, arc = 0, BLOCKED
-        if pulses_in:
-            own = normal(points, draw, gate_dimension(gates_passed))
-            own, shared = deviates(variation, signal, rest, own, shared_draw)
-            lag = variation.own_sigma * normal(points, draw, GATE_LAGS + gates_passed)
-            gates_passed += 1
-            if pulses_in == 1 and stage.first_arc != NO_ARCS:
-                driver = uint32(stage.fanin[uint32(pin)])
-                arc = arc_of(graph, stage, pin, state) + (driver == struck)
-                pulse, trail_load = (
-                    read_pulse(waves, waves.first_pulse[driver]),
-                    load_leaving(stage, 1 - rest),
-                )
-                free = free_pulse(tables, arc, load_leaving(stage, rest), trail_load, pulse)
-                pulse = degrade(tables, arc, trail_load, pulse.trail_slew_ps, free, own, shared, lag)
-                write_pulse(waves, place, pulse)
-                made = to_int(pulse.trail_ps > pulse.lead_ps and free.trail_ps > free.lead_ps)
-            else:
-                made, arc = merge_pulses(graph, tables, waves, signal, state, struck, own, shared, lag, place)
-        visit = waves.visits[uint32(visits)]
-        visit.signal, visit.arc = signal, arc
-        visits += 1
+        if used.places > last_place:
+            continue
+        stage, span = graph.stages[uint32(signal)], waves.spans[uint32(signal)]
+        count = join_inputs(stage, waves, arrivals, arrived)
+        sort_arrivals(stage, sweep.values, arrivals, count)
+        arrived += count
+        span.start, span.has_switched = used.trains, arrivals.sizes[0] > 0
+        for group in range(GROUPS):
+            _take_gate_draws(volley, desk, group)
+            for first in range(0, arrivals.sizes[group], PACK):
+                if used.places > last_place:
+                    break
+                if group == 0:
+                    used = _pass_lone(sweep, waves, desk, signal, first, used)
+                else:
+                    used = _pass_several(sweep, waves, desk, signal, group, first, used)
+        end = used.trains
+        while strike < sweep.strikes and volley.signal[strike] == signal:
+            waves.tags[end], waves.trains[end] = volley.tag[strike], strike << COUNT_BITS | 1
+            end += waves.pulses[strike, 1] > waves.pulses[strike, 0]
+            strike += 1
+        used, span.end, waves.visited[visited] = Used(used.places, end), end, signal
+        visited += 1
+        if span.end > span.start:
+            waiting += wake_readers(graph, waves.queue, signal)
+    return Reach(visited, arrived, used.places, used.places <= last_place)
 
 
 @inlined
-def _only_pin_that_matters(stage: Any, state: int, waves: Waves) -> tuple[int, int]:
-    """A pin, and the pulses on all pins, not counting those that the quiet inputs block in any case."""
-    active = pulses = last = 0
-    for pin in range(stage.arity):
-        count = waves.pulse_count[uint32(stage.fanin[uint32(pin)])]
-        active |= to_int(count > 0) << pin
-        pulses += count
-        last = pin if count else last
-    if active & (active - 1) == 0:
-        return last, pulses * (output_of(stage, state) ^ output_of(stage, state ^ active))
-    pulses = 0
-    for pin in range(stage.arity):
-        if active >> pin & 1:
-            others = subset = active ^ 1 << pin
-            while output_of(stage, state ^ subset) == output_of(stage, state ^ subset ^ 1 << pin):
-                subset = (subset - 1) & others
-                if subset == others:
-                    break
-            else:
-                pulses += waves.pulse_count[uint32(stage.fanin[uint32(pin)])]
-                last = pin
-    return last, pulses
+def _pass_lone(sweep: Sweep, waves: Waves, desk: Desk, signal: int, first: int, used: Used) -> Used:
+    stage, arrivals = sweep.graph.stages[uint32(signal)], desk.arrivals
+    tags, pin_and_state = read_column(arrivals, 0, TAG, first), read_column(arrivals, 0, STATE, first)
+    places = read_column(arrivals, 0, FIRST_PIN, first) >> COUNT_BITS
+    rest = outputs_of(stage, pin_and_state & (1 << stage.arity) - 1)
+    arc = arcs_of(sweep.graph, stage, pin_and_state) + (places < sweep.strikes)
+    pulse, trail_load = read_pulses(waves, places), load_leaving(stage, 1 - rest)
+    own, shared, lag = _deviates(sweep, desk, signal, first, tags, rest)
+    free = free_pulse(sweep.tables, arc, load_leaving(stage, rest), trail_load, pulse)
+    pulse = degrade(sweep.tables, arc, trail_load, pulse.trail_slew_ps, free, own, shared, lag)
+    write_rows(waves.pulses, used.places, pulse)
+    count = min(arrivals.sizes[0] - first, PACK)
+    is_made = (lane_numbers() < count) & (pulse.trail_ps > pulse.lead_ps) & (free.trail_ps > free.lead_ps)
+    return add_trains(waves, used, count, is_made, tags, used.places + lane_numbers() << COUNT_BITS | 1)
+
+
+@inlined
+def _pass_several(
+    sweep: Sweep, waves: Waves, desk: Desk, signal: int, group: int, first: int, used: Used
+) -> Used:
+    graph, tables, arrivals = sweep.graph, sweep.tables, desk.arrivals
+    stage = graph.stages[uint32(signal)]
+    tags, state = read_column(arrivals, group, TAG, first), read_column(arrivals, group, STATE, first)
+    count = delay_inputs(graph, tables, waves, sweep.strikes, stage, arrivals, group, first, desk.edges)
+    counts = switch_output(graph, signal, state, desk.edges, count, desk.output_edges)
+    rest, room = outputs_of(stage, state), largest(counts) // 2
+    own, shared, lag = _deviates(sweep, desk, signal, first, tags, rest)
+    places = used.places + room * lane_numbers()
+    made = shape_pulses(tables, stage, rest, desk.output_edges, counts, own, shared, lag, waves, places)
+    waves.spans[uint32(signal)].has_switched |= room > 0
+    taken = room * min(arrivals.sizes[group] - first, PACK)
+    return add_trains(waves, used, taken, made > 0, tags, places << COUNT_BITS | made)
+
+
+@inlined
+def _take_gate_draws(volley: Volley, desk: Desk, group: int) -> None:
+    last = volley.gate_draws.shape[1] - 1
+    for k in range(desk.arrivals.sizes[group]):
+        strike = uint32(desk.arrivals.columns[uint64(group), TAG, uint64(k)]) >> uint32(VECTOR_BITS)
+        passed = volley.gates_passed[strike]
+        volley.gates_passed[strike] = passed + 1
+        desk.gate_draws[uint64(k)] = volley.gate_draws[strike, uint64(min(passed, last))]
+
+
+@inlined
+def _deviates(
+    sweep: Sweep, desk: Desk, signal: int, first: int, tags: Pack, rest: Pack
+) -> tuple[Pack, Pack, Pack]:
+    strikes, variation = tags >> VECTOR_BITS, sweep.variation
+    bits = hashed(strikes + sweep.first_strike, to_int(key_for(sweep.key, GATES + signal)))
+    planned, shared = read(desk.gate_draws, first), everywhere(ZERO)
+    if variation.shared_sigma:
+        shared = gather(sweep.volley.shared_draw, strikes)
+    own = where(planned < math.inf, planned, normal_of(sweep.points, bits))
+    own, shared = deviates(variation, signal, rest, own, shared)
+    return own, shared, lag_deviate(variation, signal, normal_of(sweep.points, bits >> 16))

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sser.engine.checkpoint import Arrays
+from sser.engine.launch import Batch
 from sser.engine.pools import stream
 from sser.engine.runner import Runner
 from sser.engine.strikes import (
     CHARGE_BINS,
     SITE_TALLY,
     TOTALS,
-    Batch,
     Tally,
 )
 from sser.engine.target import Target

@@ -7,8 +7,8 @@ from numbers import Integral, Real
 from os import PathLike
 from typing import Any, Literal
 
-from sser.engine.draws import MAX_SOBOL_DIMENSIONS
 from sser.engine.sequential.options import SequentialOptions
+from sser.engine.sobol import MAX_SOBOL_DIMENSIONS
 from sser.errors import InputError
 
 MAX_CHARGE_LEVELS = 64

@@ -5,27 +5,19 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sser.engine.capture import new_spans
 from sser.engine.draws import Points, make_points
+from sser.engine.launch import Batch, Cursor, Pool
 from sser.engine.pools import Vectors, VectorSource, fill_pool, new_pool, stream
 from sser.engine.rounds import Floats, Plan, make_batch, new_tally
 from sser.engine.sequential.errors import Captures
 from sser.engine.sequential.workload import Workload
-from sser.engine.strikes import (
-    Batch,
-    CaptureLog,
-    Pool,
-    Scratch,
-    Tally,
-    new_groups,
-    strike_sites,
-)
+from sser.engine.strikes import FIRST_VOLLEY, CaptureLog, Scratch, Tally, new_scratch, strike_volley
 from sser.engine.target import Target
-from sser.engine.waves import new_waves
+from sser.engine.volley import MOST_PLACES
+from sser.errors import InputError
 from sser.library.mapping import MappedCircuit
 
-_VISITS_IN_CALL = 2_000_000  # the kernel returns this often, so that a run can be stopped
-
+_START = Cursor(0, 0, 0)
 # Each thread's pool and waves are the largest part of its memory, so the strikers of one circuit share them.
 _SCRATCH: WeakKeyDictionary[MappedCircuit, threading.local] = WeakKeyDictionary()
 
@@ -42,13 +34,15 @@ class SimulatingStriker:
             self.points(plan.number, replicate),
         )
         tally, log = new_tally(self.target, len(batch.sites)), _new_log(0, 0)
+        most = FIRST_VOLLEY
         for index in pools:
             if stop.is_set():
                 break
-            pool = self.pool(self.vectors.sample(replicate, plan.first_pool + index))
-            entry = 0
-            while entry < len(batch.sites) and not stop.is_set():
-                entry = self._run_kernel(points, pool, batch._replace(pool=index), entry, tally, log)
+            pool, cursor = self.pool(self.vectors.sample(replicate, plan.first_pool + index)), _START
+            while cursor.entry < len(batch.sites) and not stop.is_set():
+                cursor, most = self._run_kernel(
+                    points, pool, batch._replace(pool=index), cursor, most, tally, log
+                )
         return tally
 
     def points(self, round_number: int, replicate: int) -> Points:
@@ -65,11 +59,6 @@ class SimulatingStriker:
         """Valid until this thread's next call for the same circuit."""
         if not hasattr(self._of_thread, "pool"):
             self._of_thread.pool = new_pool(self.target)
-            waves, spans = (
-                new_waves(len(self.target.graph.stages)),
-                new_spans(len(self.target.mapped.endpoint_signal)),
-            )
-            self._of_thread.scratch = Scratch(waves, spans, *new_groups())
         fill_pool(self.target, vectors, self._of_thread.pool)
         return self._of_thread.pool
 
@@ -86,11 +75,11 @@ class SimulatingStriker:
         counts = (expected + rng.random(len(shares))).astype(np.int64)
         batch, pool = make_batch(counts, 1), self.pool(vectors)
         points = self.points(0, replicate)._replace(key=rng.integers(1 << 64, dtype=np.uint64))
-        tally, entry = new_tally(target, len(batch.sites)), 0
-        room = int(counts.max(initial=0)) * len(target.mapped.endpoint_signal)
+        tally, cursor, most = new_tally(target, len(batch.sites)), _START, FIRST_VOLLEY
+        room = len(self._scratch(points).hits.strike)
         log = _new_log(int(counts.sum()) + 1, 2 * room)
-        while entry < len(batch.sites):
-            entry = self._run_kernel(points, pool, batch, entry, tally, log)
+        while cursor.entry < len(batch.sites):
+            cursor, most = self._run_kernel(points, pool, batch, cursor, most, tally, log)
             if log.endpoint_start[tally.totals["captures"][0]] + room > len(log.endpoint):
                 log = log._replace(endpoint=np.resize(log.endpoint, 2 * len(log.endpoint)))
         count = tally.totals["captures"][0]
@@ -100,12 +89,32 @@ class SimulatingStriker:
             target.site_node[site], log.vector[:count], weight_fit, starts, log.endpoint[: starts[-1]]
         )
 
+    def _scratch(self, points: Points) -> Scratch:
+        if getattr(self._of_thread, "dimensions", None) != points.dimensions:
+            sizes = len(self.target.graph.stages), len(self.target.mapped.endpoint_signal)
+            self._of_thread.scratch = new_scratch(*sizes, points.dimensions)
+            self._of_thread.dimensions = points.dimensions
+        return self._of_thread.scratch
+
     def _run_kernel(
-        self, points: Points, pool: Pool, batch: Batch, entry: int, tally: Tally, log: CaptureLog
-    ) -> int:
-        t, scratch = self.target, self._of_thread.scratch
-        conditions = (t.graph, t.tables, t.sites, t.spectrum, t.windows, t.variation)
-        return strike_sites(*conditions, points, pool, batch, entry, _VISITS_IN_CALL, scratch, tally, log)
+        self,
+        points: Points,
+        pool: Pool,
+        batch: Batch,
+        cursor: Cursor,
+        most: int,
+        tally: Tally,
+        log: CaptureLog,
+    ) -> tuple[Cursor, int]:
+        """One volley at a time, so that a run can be stopped."""
+        t = self.target
+        conditions = (t.graph, t.tables, t.sites, t.spectrum, t.windows, t.variation, points, pool, batch)
+        *after, next_most = strike_volley(*conditions, cursor, most, self._scratch(points), tally, log)
+        if next_most == 0 and most == 1:
+            raise InputError(
+                f"one strike makes more than the limit of {MOST_PLACES:,} pulses in this circuit"
+            )
+        return Cursor(*after), max(next_most, 1)
 
 
 def _new_log(captures: int, endpoints: int) -> CaptureLog:

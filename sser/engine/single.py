@@ -8,21 +8,20 @@ from typing import Literal
 import numpy as np
 from numpy import float32
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
 from sser.engine.capture import WINDOW_SPREAD
-from sser.engine.compiled import SOURCES, kernel, to_int
-from sser.engine.draws import Points, draw_point, make_points
-from sser.engine.graph import Graph
-from sser.engine.lanes import Rows, zero_rows
+from sser.engine.compiled import SOURCES, kernel
+from sser.engine.draws import make_points
+from sser.engine.graph import load_leaving, output_of, state_of
+from sser.engine.intervals import normal_quantile
+from sser.engine.lanes import zero_rows
 from sser.engine.logic import settle
-from sser.engine.merge import load_leaving, output_of
 from sser.engine.physics import ZERO, strike_pulse
-from sser.engine.propagate import Variation, deviates, follow, state_of
+from sser.engine.propagate import Desk, Sweep, follow, least_places, new_desk
 from sser.engine.sites import Sites
-from sser.engine.tables import Tables
 from sser.engine.target import Target
-from sser.engine.waves import BLOCKED, Waves, new_waves
+from sser.engine.variation import Variation, deviates
+from sser.engine.volley import COUNT_BITS, COUNT_MASK, Waves, new_volley, new_waves
 
 Interval = tuple[float, float]  # a pulse's edges, in ps after the strike
 Fate = Literal["struck", "too weak", "passed", "blocked", "cancelled", "filtered"]
@@ -56,22 +55,23 @@ def settled_values(target: Target, sources: Sequence[int] | NDArray) -> NDArray[
 def trace_strike(target: Target, strike: Strike, die: NDArray[np.float32] | None = None) -> list[Step]:
     """The nominal circuit, or the one with the deviates `die` (see `Variation`)."""
     count = len(strike.values)
-    rows, waves = zero_rows(count), new_waves(count)
+    rows, waves = zero_rows(count), new_waves(count, least_places(count))
     rows[:, 0] = strike.values
     tables = target.tables._replace(variance=ZERO) if die is None else target.tables
     variation = Variation(ZERO, ZERO, np.zeros((0, 3), float32) if die is None else die)
     points = make_points(0, np.random.default_rng(0))  # scaled by a sigma of zero
-    visits = _trace(
-        target.graph, tables, target.sites, variation, points, rows, strike.site, strike.charge_fc, waves
-    )
-    if visits == 0:
-        return [Step(int(target.sites.signal[strike.site]), "too weak", ())]
+    sweep = Sweep(target.graph, tables, variation, points, rows, new_volley(1, 1), 1, points.key, 0)
+    visited = _trace(sweep, target.sites, strike.site, strike.charge_fc, waves, new_desk(1))
     steps: list[Step] = []
-    for signal, arc in waves.visits[:visits].tolist():
-        found = waves.pulses[waves.first_pulse[signal] :][: waves.pulse_count[signal]]
+    for signal in waves.visited[:visited].tolist():
+        start, end, has_switched = waves.spans[signal].tolist()
+        train = int(waves.trains[start]) * (end > start)
+        found = waves.pulses[train >> COUNT_BITS :][: train & COUNT_MASK]
         pulses = tuple((float(lead_ps), float(trail_ps)) for lead_ps, trail_ps, *_ in found)
-        fate: Fate = "struck" if not steps else "passed" if pulses else "filtered"
-        if fate == "filtered" and arc == BLOCKED:
+        fate: Fate = "passed" if pulses else "filtered"
+        if not steps:
+            fate = "struck" if pulses else "too weak"
+        elif not pulses and not has_switched:
             fate = "cancelled" if _could_switch(target, strike.values, waves, signal) else "blocked"
         steps.append(Step(signal, fate, pulses))
     return steps
@@ -95,7 +95,7 @@ def endpoint_pulses(
 def capture_chance(target: Target, pulses: Mapping[int, Sequence[Interval]]) -> float:
     """That some endpoint takes a wrong value, for a strike at a random time. `pulses` is by endpoint."""
     windows, period_ps = target.windows, target.windows.period_ps
-    quantiles = ndtri((np.arange(_WINDOW_DRAWS) + 0.5) / _WINDOW_DRAWS)
+    quantiles = normal_quantile((np.arange(_WINDOW_DRAWS) + 0.5) / _WINDOW_DRAWS)
     starts, ends = [np.zeros(_WINDOW_DRAWS)], [np.zeros(_WINDOW_DRAWS)]
     for endpoint, found in pulses.items():
         spread = WINDOW_SPREAD * np.random.default_rng(endpoint).permutation(quantiles)
@@ -116,7 +116,8 @@ def _could_switch(target: Target, values: NDArray[np.bool_], waves: Waves, signa
     """Whether the quiet inputs leave the output open to those with pulses."""
     stage = target.graph.stages[signal]
     inputs = stage["fanin"][: stage["arity"]].tolist()
-    quiet = sum(1 << pin for pin, driver in enumerate(inputs) if not waves.pulse_count[driver])
+    is_quiet = waves.spans["start"][inputs] == waves.spans["end"][inputs]
+    quiet = sum(1 << pin for pin in range(len(inputs)) if is_quiet[pin])
     state = sum(int(values[driver]) << pin for pin, driver in enumerate(inputs))
     return (
         len(
@@ -132,38 +133,15 @@ def _could_switch(target: Target, values: NDArray[np.bool_], waves: Waves, signa
 
 @kernel
 def _trace(
-    graph: Graph,
-    tables: Tables,
-    sites: Sites,
-    variation: Variation,
-    points: Points,
-    values: Rows,
-    site: int,
-    charge_fc: float,
-    waves: Waves,
-    _sources: int = SOURCES,
+    sweep: Sweep, sites: Sites, site: int, charge_fc: float, waves: Waves, desk: Desk, _sources: int = SOURCES
 ) -> int:
-    signal, vector = to_int(sites.signal[site]), to_int(0)
-    stage = graph.stages[signal]
-    state = state_of(stage, values, vector)
+    """Returns the number of signals visited."""
+    signal = sweep.volley.signal[0] = sites.signal[site]
+    stage = sweep.graph.stages[signal]
+    state = state_of(stage, sweep.values, 0)
     struck, rest = sites.states[sites.first_state[site] + state], output_of(stage, state)
-    own, shared = deviates(variation, signal, rest, ZERO, ZERO)
-    excess = float32(math.log(charge_fc / struck.critical_fc))
-    pulse = strike_pulse(
-        tables, struck.row, load_leaving(stage, 1 - rest), excess, struck.driver_kohm, own, shared
-    )
-    if pulse.trail_ps <= pulse.lead_ps:
-        return 0
-    return follow(
-        graph,
-        tables,
-        variation,
-        points,
-        draw_point(points, vector),
-        ZERO,
-        values,
-        vector,
-        signal,
-        pulse,
-        waves,
-    ).visits
+    own, shared = deviates(sweep.variation, signal, rest, ZERO, ZERO)
+    excess, load = float32(math.log(charge_fc / struck.critical_fc)), load_leaving(stage, 1 - rest)
+    pulse = strike_pulse(sweep.tables, struck.row, load, excess, struck.driver_kohm, own, shared)
+    waves.pulses[0, 0], waves.pulses[0, 1], waves.pulses[0, 2], waves.pulses[0, 3] = pulse
+    return follow(sweep, waves, desk).signals

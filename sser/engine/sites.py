@@ -7,8 +7,7 @@ from numpy import float32
 from numpy.typing import NDArray
 
 from sser.engine.compiled import SOURCES, inlined, kernel
-from sser.engine.graph import Graph
-from sser.engine.merge import load_leaving, output_of
+from sser.engine.graph import Graph, load_leaving, output_of
 from sser.engine.physics import ONE, ZERO, Load, strike_pulse
 from sser.engine.spectrum import Spectrum, take_aim
 from sser.engine.tables import Cells, Tables, first_strike_rows

@@ -13,12 +13,12 @@ from sser.engine.design import Design
 from sser.engine.dies import UTILISATION, Dies
 from sser.engine.intervals import half_width, normal_quantile
 from sser.engine.pools import stream
-from sser.engine.propagate import SHARED, Variation
 from sser.engine.result import Result
 from sser.engine.rounds import Floats, Plan, using
 from sser.engine.runner import Runner
 from sser.engine.strikers import Engine, with_target
 from sser.engine.transients import Progress, TransientRates, estimate_transients
+from sser.engine.variation import SHARED, Variation
 
 PERCENTILES = (5, 50, 95)
 _REPLICATES = 4

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sser.engine.draws import MAX_SOBOL_DIMENSIONS
 from sser.engine.planning import REPLICATES
 from sser.engine.rounds import Floats
+from sser.engine.sobol import MAX_SOBOL_DIMENSIONS
 from sser.engine.trials import Bench, Trial
 
 SIGMAS = (0.0, 0.025, 0.05, 0.075, 0.10)

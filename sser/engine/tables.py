@@ -1,4 +1,4 @@
-"""A library's tables, packed for the kernels: one row of LANES values for each grid point."""
+"""A library's tables, packed for the kernels: one row of CELL values for each grid point."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sser.engine.compiled import LANES
+from sser.engine.pack_memory import CELL, aligned_zeros
 from sser.library.model import LEADING, TRAILING, StageModel, Table, width_per_excess_ps
 
 Cells = NDArray[np.float32]
@@ -39,11 +39,16 @@ def pack_tables(stages: Sequence[StageModel], least_slew_ps: float, relative_sig
         return [*shape, s.slew_deviation, s.slew_per_kohm, s.slew_per_miller_ff, s.slew_mean - s.slew_skew]
 
     def edges(stage: StageModel) -> list[Table]:
-        each_edge = [
-            table[:, :, edge] for edge in (LEADING, TRAILING) for table in vars(stage.edges).values()
-        ]
+        lead, trail = (
+            [table[:, :, edge] for table in vars(stage.edges).values()] for edge in (LEADING, TRAILING)
+        )
         least_width_ps = stage.pulses.width_loss_ps[..., 0]
-        return [*each_edge, least_width_ps, np.broadcast_to(stage.recovery_ps[:, None], least_width_ps.shape)]
+        return [
+            *lead,
+            np.broadcast_to(stage.recovery_ps[:, None], least_width_ps.shape),
+            *trail,
+            least_width_ps,
+        ]
 
     def pulses(stage: StageModel) -> list[Table]:
         p = stage.pulses
@@ -85,7 +90,7 @@ def load_position(stage: StageModel, load_ff: Table) -> Cells:
 
 def _pack(stages: Sequence[StageModel], lanes_of: Callable[[StageModel], list[Table]]) -> Cells:
     lanes = [lanes_of(stage) for stage in stages]
-    cells = np.zeros((sum(tables[0].size for tables in lanes), LANES), np.float32)
+    cells = aligned_zeros((sum(tables[0].size for tables in lanes), CELL), np.float32)
     row = 0
     for tables in lanes:
         for lane, table in enumerate(tables):

@@ -11,12 +11,12 @@ from sser.engine.capture import Windows
 from sser.engine.design import Design
 from sser.engine.graph import Graph, build_graph
 from sser.engine.logic import mark_reaching
-from sser.engine.propagate import Variation
 from sser.engine.settings import Settings
 from sser.engine.sites import Sites, aim_at_sites, find_sites
 from sser.engine.spectrum import Spectrum
 from sser.engine.tables import Tables, pack_tables
 from sser.engine.timing import Timing, forecast_gains_ps, time_circuit
+from sser.engine.variation import Variation
 from sser.errors import InputError
 from sser.library.loading import Loads, find_loads
 from sser.library.mapping import MappedCircuit, map_circuit

@@ -12,8 +12,7 @@ from numpy import float32
 from numpy.typing import NDArray
 
 from sser.engine.compiled import SOURCES, inlined, kernel
-from sser.engine.graph import Graph
-from sser.engine.merge import arc_of, load_leaving, output_of
+from sser.engine.graph import Graph, arc_of, load_leaving, output_of
 from sser.engine.physics import ZERO, Pulse, degrade, free_pulse, strike_pulse
 from sser.engine.spectrum import Spectrum, take_aim
 from sser.engine.tables import Cells, Tables

@@ -7,13 +7,11 @@ from numpy import float32
 from numpy.typing import NDArray
 
 from sser.engine.compiled import SOURCES, inlined, kernel
-from sser.engine.graph import NO_ARCS, Graph
+from sser.engine.graph import NO_ARCS, Graph, output_of, state_of
 from sser.engine.lanes import LANES, Rows
+from sser.engine.launch import Pool
 from sser.engine.logic import trace_open_paths
-from sser.engine.merge import output_of
-from sser.engine.propagate import state_of
 from sser.engine.sites import Sites
-from sser.engine.strikes import Pool
 from sser.engine.target import Target
 from sser.library.loading import Floats
 from sser.netlist.circuit import Indices

@@ -7,9 +7,8 @@ from numpy import float32
 from numpy.typing import NDArray
 
 from sser.engine.compiled import SOURCES, inlined, kernel
-from sser.engine.graph import NO_ARCS, Graph
+from sser.engine.graph import NO_ARCS, Graph, arc_of, load_leaving, output_of
 from sser.engine.logic import wake_readers
-from sser.engine.merge import arc_of, load_leaving, output_of
 from sser.engine.physics import ZERO, leading_edge
 from sser.engine.queue import Queue, pop, push
 from sser.engine.tables import Cells, Tables, first_strike_rows

@@ -9,11 +9,11 @@ import sser
 from sser.engine.analysis import analyze_design
 from sser.engine.design import Design, load_design
 from sser.engine.dies import UTILISATION, Dies, correlated_field, stand_in_placement
-from sser.engine.propagate import SHARED
 from sser.engine.settings import Settings
 from sser.engine.spread import percentile_nodes, rate_dies, without_noise
 from sser.engine.strikers import with_target
 from sser.engine.transients import estimate_transients
+from sser.engine.variation import SHARED
 from sser.formats.placement import Placement
 from sser.library.storage import default_library
 from sser.netlist.generators import chain, multiplier

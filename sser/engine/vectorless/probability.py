@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sser.engine.compiled import SOURCES, inlined, kernel
-from sser.engine.graph import Graph
+from sser.engine.graph import Graph, output_of
 from sser.engine.logic import wake_readers
-from sser.engine.merge import output_of
 from sser.engine.queue import Queue, new_queue, pop
 from sser.netlist.circuit import Indices
 

@@ -8,8 +8,7 @@ from numpy import float32
 
 from sser.engine.capture import Windows
 from sser.engine.compiled import SOURCES, inlined, kernel
-from sser.engine.graph import NO_ARCS, Graph
-from sser.engine.merge import load_leaving, output_of
+from sser.engine.graph import NO_ARCS, Graph, load_leaving, output_of
 from sser.engine.physics import ZERO, Pulse, degrade, free_pulse, strike_pulse
 from sser.engine.sites import Sites
 from sser.engine.spectrum import Spectrum, take_aim

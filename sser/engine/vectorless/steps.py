@@ -4,8 +4,7 @@ import numpy as np
 
 from sser.engine.capture import Windows
 from sser.engine.compiled import SOURCES, inlined, kernel
-from sser.engine.graph import NO_ARCS, Graph
-from sser.engine.merge import arc_of, load_leaving, output_of
+from sser.engine.graph import NO_ARCS, Graph, arc_of, load_leaving, output_of
 from sser.engine.physics import leading_edge
 from sser.engine.tables import Cells, Tables
 from sser.engine.target import Target

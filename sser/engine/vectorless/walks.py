@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 
 from sser.engine.capture import Windows, expected_capture_ps
 from sser.engine.compiled import SOURCES, inlined, kernel
-from sser.engine.draws import LATER_WINDOWS, SHARED_VARIATION, Draw, Points, draw_point, normal, uniform
-from sser.engine.graph import NO_ARCS, Graph
-from sser.engine.merge import load_leaving
+from sser.engine.draws import FORKS, SHARED_VARIATION, Draw, Points, draw_point, normal, uniform
+from sser.engine.graph import NO_ARCS, Graph, load_leaving
+from sser.engine.launch import Batch
 from sser.engine.physics import ZERO, Pulse, degrade, free_pulse, strike_pulse
-from sser.engine.propagate import Variation, deviates
 from sser.engine.sites import Sites
 from sser.engine.spectrum import Spectrum, alpha_share, draw_charge
-from sser.engine.strikes import CHARGE_BINS, Batch, Tally
+from sser.engine.strikes import CHARGE_BINS, Tally
 from sser.engine.tables import Cells, Tables
+from sser.engine.variation import Variation, deviates
 from sser.engine.vectorless.records import AT_ENDPOINT, Origins, Paths
 from sser.library.model import FROM_GATE, FROM_STRIKE
 
@@ -159,7 +159,7 @@ def _draw_route(
         place, drawn = junction.first_step, 1.0
         if junction.end_step > place + 1:
             if resolution < _LEAST_RESOLUTION:
-                u, resolution = uniform(points, draw, LATER_WINDOWS + length), 1.0
+                u, resolution = uniform(points, draw, FORKS + length), 1.0
             place, drawn, u = _choose(paths.step_draws[source], place, junction.end_step, u)
             resolution *= drawn
         step = paths.steps[place]
