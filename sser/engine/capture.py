@@ -115,7 +115,7 @@ def capture(
     widest_hit, widest_ps, widest_spare_ps = hit, 0.0, -math.inf
     while hit != NO_HIT:
         endpoint, train, margin_ps = (
-            uint32(hits.endpoint[uint32(hit)]),
+            to_int(uint32(hits.endpoint[uint32(hit)])),
             hits.train[uint32(hit)],
             hits.margin_ps[uint32(hit)],
         )
@@ -132,7 +132,7 @@ def capture(
         endpoint_rates[endpoint] += weight * own_ps
         hit = hits.earlier[uint32(hit)]
     # The widest pulse decides most of the answer, so its own window is integrated exactly.
-    endpoint = uint32(hits.endpoint[uint32(widest_hit)])
+    endpoint = hits.endpoint[uint32(widest_hit)]
     correction_ps = expected_capture_ps(widest_ps, windows.margin_ps[endpoint], period_ps)
     correction_ps -= min(max(widest_ps - hits.margin_ps[uint32(widest_hit)], 0.0), period_ps)
     endpoint_rates[endpoint] += weight * correction_ps

@@ -82,7 +82,9 @@ def new_launch(strikes: int) -> Launch:
     return Launch(
         np.zeros(strikes, np.int32),
         np.zeros(strikes, np.int64),
-        *np.zeros((3, strikes)),
+        np.zeros(strikes),
+        np.zeros(strikes),
+        np.zeros(strikes),
         aligned_zeros((len(_CAUSES), strikes + PACK), float32),
         zero_rows(_GROUPS),
         np.zeros(_GROUPS, np.int64),
