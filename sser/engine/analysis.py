@@ -79,7 +79,7 @@ def _analyze(
         )
     if rates.strike_limit is not None:
         warnings.append(
-            f"Striking stopped at its limit for this precision, {rates.strike_limit:,} strikes. "
+            f"Another round would pass the limit for this precision, {rates.strike_limit:,} strikes. "
             "A finer --precision raises the limit, and --samples sets the number."
         )
     has_own_windows = design.has_liberty and settings.window_ps is None and bool(circuit.registers)
