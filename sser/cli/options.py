@@ -209,9 +209,11 @@ def input_paths(netlists: tuple[str, ...], options: dict[str, Any]) -> list[str]
 @contextmanager
 def announcing_compile() -> Iterator[None]:
     from sser.engine.compiled import on_first_compile
+    from sser.engine.startup import start_numba_without_blas
 
     message = (
         "sser: compiling the kernels for this machine. This happens once, and takes about half a minute."
     )
     with on_first_compile(lambda: click.echo(message, err=True)):
+        start_numba_without_blas()
         yield

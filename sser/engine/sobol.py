@@ -1,21 +1,11 @@
-"""Scrambled Sobol points, from SciPy's direction numbers.
+"""Scrambled Sobol points, from SciPy's direction numbers."""
 
-scipy.stats takes longer to import than a small circuit takes to analyse, so the numbers are kept on disk.
-"""
-
-import io
-import zlib
-from contextlib import suppress
 from functools import cache
-from pathlib import Path
 
 import numpy as np
-import scipy
 from numpy.typing import NDArray
 
-from sser.engine.kernel_cache import cache_folder
-from sser.errors import InputError
-from sser.files import replacing
+from sser.engine.kept_numbers import kept_numbers
 
 MAX_SOBOL_DIMENSIONS = 1024
 MAX_SOBOL_BITS = 16
@@ -48,28 +38,7 @@ def sobol_bits(dimensions: int, bits: int, rng: np.random.Generator) -> Words:
 @cache
 def _directions() -> Words:
     """[bit, dimension]"""
-    folder = cache_folder()
-    return _kept_in(folder / f"sobol-scipy-{scipy.__version__}.npy") if folder else _from_scipy()
-
-
-def _kept_in(path: Path) -> Words:
-    shape = (MAX_SOBOL_BITS, MAX_SOBOL_DIMENSIONS)
-    with suppress(OSError, ValueError):
-        content = path.read_bytes()
-        directions = np.frombuffer(content[-4 * (shape[0] * shape[1] + 1) : -4], "<u4").reshape(shape)
-        if content == _stored(directions):  # so a damaged header is never parsed
-            return directions.astype(np.uint32)
-    directions = _from_scipy()
-    with suppress(InputError, OSError), replacing(path) as draft:
-        draft.write_bytes(_stored(directions))
-    return directions
-
-
-def _stored(directions: Words) -> bytes:
-    """A .npy file of the numbers and then their checksum."""
-    words, content = directions.astype("<u4"), io.BytesIO()
-    np.save(content, np.append(words, zlib.crc32(words.tobytes())).astype("<u4"))
-    return content.getvalue()
+    return kept_numbers("sobol", (MAX_SOBOL_BITS, MAX_SOBOL_DIMENSIONS), "u4", _from_scipy)
 
 
 def _from_scipy() -> Words:

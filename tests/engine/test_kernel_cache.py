@@ -32,7 +32,7 @@ def test_a_second_process_compiles_nothing(tmp_path):
     assert "compiling" not in done.stderr
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "numba" in imported
-    assert not imported & {"distributed", "matplotlib", "pydantic", "pyslang"}
+    assert not imported & {"distributed", "matplotlib", "pydantic", "pyslang", "scipy.stats", "scipy.special"}
 
 
 def test_help_imports_no_numerical_library():
@@ -54,3 +54,12 @@ def test_a_read_only_install_compiles_once(has_home, tmp_path):
     first, second = (python("-c", ONE_KERNEL, cwd=install, env=environment).stdout.split() for _ in range(2))
     assert (first[0], second[0]) == ("1", "0")
     assert Path(second[1]).is_relative_to(home if has_home else tmp_path / f"sser-kernels-{os.getuid()}")
+
+
+def test_linear_algebra_still_works_after_the_quick_start():
+    script = (
+        "import sys, numba, numpy as np; from sser.engine.startup import start_numba_without_blas\n"
+        "start_numba_without_blas(); assert 'scipy.linalg' not in sys.modules\n"
+        "import scipy.linalg; print(scipy.linalg.det(np.eye(2)), numba.njit(lambda a: a @ a)(np.ones(3)))"
+    )
+    assert python("-c", script).stdout.split() == ["1.0", "3.0"]

@@ -5,7 +5,7 @@ import pytest
 from scipy import special
 from scipy.stats import kstest, qmc
 
-from sser.engine import sobol
+from sser.engine import kept_numbers, sobol
 from sser.engine.intervals import normal_quantile, student_95
 
 
@@ -37,21 +37,29 @@ def test_the_scramble_is_as_random_as_scipys():
         assert kstest(ours[:, 0, 3] ^ ours[:, other, 3], theirs[:, 0, 3] ^ theirs[:, other, 3]).pvalue > 0.001
 
 
-def test_a_damaged_file_is_made_anew(tmp_path, monkeypatch):
-    right = sobol._kept_in(path := tmp_path / "sobol.npy")
-    content, made = path.read_bytes(), []
-    monkeypatch.setattr(sobol, "_from_scipy", lambda: made.append(1) or right)
-    assert np.array_equal(sobol._kept_in(path), right) and not made
+@pytest.mark.parametrize("kind", ["u4", "f8"])
+def test_a_damaged_file_is_made_anew(kind, tmp_path, monkeypatch):
+    right, made = np.arange(600).reshape(20, 30), []
+
+    def is_right():
+        found = kept_numbers.kept_numbers("table", right.shape, kind, lambda: made.append(1) or right)
+        return np.array_equal(found, right) and found.dtype == kind
+
+    monkeypatch.setattr(kept_numbers, "cache_folder", lambda: tmp_path)
+    assert is_right() and is_right() and len(made) == 1
+    [path] = tmp_path.iterdir()
+    content = path.read_bytes()
     flipped = [
-        content[:k] + bytes([content[k] ^ 1]) + content[k + 1 :] for k in (3, 20, 5000, len(content) - 1)
+        content[:k] + bytes([content[k] ^ 1]) + content[k + 1 :] for k in (3, 20, 999, len(content) - 1)
     ]
     damaged = [b"", content[:-4], content[:999], content + b"1234", bytes(len(content)), *flipped]
     for wrong in damaged:
         path.write_bytes(wrong)
-        assert np.array_equal(sobol._kept_in(path), right)
-        assert path.read_bytes() == content
-    assert len(made) == len(damaged)
-    assert np.array_equal(sobol._kept_in(path / "cannot be written"), right)
+        assert is_right() and path.read_bytes() == content
+    assert len(made) == 1 + len(damaged)
+    for unwritable in (path, None):
+        monkeypatch.setattr(kept_numbers, "cache_folder", lambda folder=unwritable: folder)
+        assert is_right()
 
 
 def test_quantiles_are_scipys():
