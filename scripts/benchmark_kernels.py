@@ -18,7 +18,7 @@ from sser.engine.planning import fixed_plan
 from sser.engine.pools import unmasked_vectors
 from sser.engine.rounds import run_round
 from sser.engine.settings import Settings
-from sser.engine.simulating import SimulatingStriker
+from sser.engine.simulating import UNRANKED, SimulatingStriker
 from sser.engine.strikes import strike_volley
 from sser.engine.target import prepare_target
 from sser.engine.transients import estimate_transients
@@ -30,17 +30,20 @@ LEAST_STRIKES_ON_SITE = 32
 
 
 class UniformStriker(SimulatingStriker):
-    """With every path open and every state as promising, each vector of a pool is as likely as any other."""
+    """With every path open, even odds and no ranks, each vector of a pool is as likely as any other."""
 
     def __init__(self, aimed: SimulatingStriker):
         target, states = aimed.target, aimed.target.sites.states.copy()
-        states["promise"] = 1.0
+        states["odds"] = 1.0
         super().__init__(replace(target, sites=target.sites._replace(states=states)), aimed.vectors.workload)
 
     def pool(self, vectors):
         pool = super().pool(vectors)
         pool.is_open[:] = ALL_ONES
         return pool
+
+    def ranks(self, pool):
+        return UNRANKED
 
 
 @cache

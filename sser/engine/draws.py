@@ -12,8 +12,8 @@ from numpy import float32, uint64
 from numpy.typing import NDArray
 
 from sser.engine.compiled import inlined, to_int
-from sser.engine.pack_memory import NEAR, gather_near, read
-from sser.engine.packs import PACK, Pack, as_float, bits_of, from_bits, lane_numbers, where
+from sser.engine.pack_memory import NEAR, gather, gather_near
+from sser.engine.packs import Pack, as_float, bits_of, from_bits, where
 from sser.engine.sobol import sobol_bits
 
 # The dimensions, by importance. Gates take theirs in the order in which the pulse reaches them.
@@ -44,8 +44,7 @@ class Draw(NamedTuple):
 
 def make_points(dimensions: int, rng: np.random.Generator) -> Points:
     key = rng.integers(1 << 64, dtype=uint64)
-    sobol = np.append(sobol_bits(dimensions, BLOCK_BITS, rng), np.zeros(2 * PACK, np.uint32))
-    return Points(sobol, dimensions, _normal_lines(), key)
+    return Points(sobol_bits(dimensions, BLOCK_BITS, rng).ravel(), dimensions, _normal_lines(), key)
 
 
 @cache
@@ -80,13 +79,19 @@ def normal(points: Points, draw: Draw, dimension: int) -> float32:
 
 
 @inlined
-def normals(points: Points, draw: Draw, first_dimension: int) -> Pack:
-    """A pack of one point's dimensions. Lanes past the last Sobol dimension are pseudo-random."""
-    dimensions = first_dimension + lane_numbers()
-    sobol = read(points.sobol, draw.row * points.dimensions + min(first_dimension, points.dimensions))
-    is_sobol = dimensions < points.dimensions
-    noise = hashed(dimensions, where(is_sobol, to_int(draw.block_key), to_int(draw.point_key)))
-    return normal_of(points, (noise ^ where(is_sobol, sobol, 0)) >> 16)
+def bits_at(points: Points, indices: Pack, dimension: int) -> Pack:
+    """32 bits for each of a pack of points."""
+    key = key_for(points.key, dimension)
+    if dimension >= points.dimensions:
+        return hashed(hashed(indices, to_int(key)), to_int(key >> uint64(32)))
+    sobol = gather(points.sobol, (indices & (1 << BLOCK_BITS) - 1) * points.dimensions + dimension)
+    return sobol ^ hashed(indices >> BLOCK_BITS, to_int(key))
+
+
+@inlined
+def share_of(bits: Pack) -> Pack:
+    """Strictly between 0 and 1."""
+    return as_float(bits >> 8 | 1) * float32(2**-24)
 
 
 @inlined

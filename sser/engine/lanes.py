@@ -108,6 +108,15 @@ def any_lane(_: Any, row: Any) -> Any:
     return types.boolean(_ROW), emit
 
 
+@intrinsic
+def count_lanes(_: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        counts = call_llvm(builder, f"llvm.ctpop.v{WORDS}i64", _VECTOR, arguments)
+        return call_llvm(builder, f"llvm.vector.reduce.add.v{WORDS}i64", _WORD, [counts])
+
+    return types.int64(_ROW), emit
+
+
 def _define(operation: Any, instruction: str) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:

@@ -33,7 +33,7 @@ def trace_open_paths(graph: Graph, values: Rows, is_open: Rows, _sources: int = 
         if not any_lane(onward):
             continue
         for pin in range(stage.arity):
-            passes = _evaluate(graph, signal, values, pin) ^ load(values, signal)
+            passes = passing(graph, signal, values, pin)
             store(is_open, stage.fanin[pin], load(is_open, stage.fanin[pin]) | (passes & onward))
 
 
@@ -50,7 +50,8 @@ def trace_flips(
 ) -> None:
     """Marks the vectors in which inverting the signal changes an endpoint: exact logical masking.
 
-    `captures` holds the vectors in which each signal is itself captured, and `flipped` a copy of `values`.
+    `captures` holds the vectors in which each signal is itself captured, or any that are to count as seen
+    without a search. `flipped` is a copy of `values`.
     """
     for start in range(len(graph.stages) - 1, graph.source_count - 1, -1):
         seen = load(captures, start)
@@ -98,6 +99,12 @@ def wake_readers(graph: Graph, queue: Queue, signal: int) -> int:
     for place in range(stage.fanout_start, stage.fanout_end):
         added += push(queue, graph.fanout[np.uint32(place)])
     return added
+
+
+@inlined
+def passing(graph: Graph, signal: int, values: Rows, pin: int) -> Any:
+    """The vectors in which inverting that pin alone inverts the stage."""
+    return _evaluate(graph, signal, values, pin) ^ load(values, signal)
 
 
 @inlined

@@ -49,7 +49,7 @@ def has_wide_shuffles(context: Any) -> bool:
 
 def _pack_of(array: Any) -> PackType:
     assert array.layout == "C"
-    return FLOATS if array.dtype == types.float32 else INTS
+    return INTS if isinstance(array.dtype, types.Integer) else FLOATS
 
 
 def _pointer(context: Any, builder: Any, array: Any, kind: Any, place: Any, width: int = PACK) -> Any:

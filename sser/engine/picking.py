@@ -1,6 +1,9 @@
 """A small sample of single strikes that stands for the whole rate, for a slower tool to check."""
 
+import math
+
 import numpy as np
+from numpy import float32
 from numpy.typing import NDArray
 
 from sser.engine.compiled import SOURCES, kernel
@@ -52,4 +55,7 @@ def pick_strikes(
 def _draw_charge(
     spectrum: Spectrum, critical_fc: float, centre: float, scale: float, u: float, _sources: int = SOURCES
 ) -> tuple[float, float]:
-    return draw_charge(spectrum, critical_fc, centre, scale, u)
+    charge_fc, log_rate = draw_charge(
+        spectrum, float32(critical_fc), float32(centre), float32(scale), float32(u)
+    )
+    return charge_fc, math.exp(np.float64(log_rate))

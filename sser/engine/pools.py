@@ -3,9 +3,9 @@
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numba.extending import register_jitable
 
 from sser.engine.lanes import ALL_ONES, LANES, WORDS, Rows, pack, zero_rows
-from sser.engine.launch import Pool
 from sser.engine.logic import settle, trace_flips, trace_open_paths
 from sser.engine.queue import new_queue
 from sser.engine.sequential.workload import Workload
@@ -15,6 +15,12 @@ from sser.engine.target import Target
 _SOBOL_INPUTS = 64
 _SIGNALS_FOR_EXACT_MASKING = 20_000
 _POOL_BITS = LANES.bit_length() - 1
+
+
+class Pool(NamedTuple):
+    values: Rows  # by signal
+    is_open: Rows
+    is_clocked: Rows  # by endpoint
 
 
 class Vectors(Protocol):
@@ -70,6 +76,12 @@ def stream(seed: int, purpose: str, *numbers: int) -> np.random.Generator:
     return np.random.default_rng([seed, int.from_bytes(purpose.encode()), *numbers])
 
 
+@register_jitable
+def has_exact_masking(signal_count: int) -> bool:
+    """If not, a pool is open only where a single path is."""
+    return signal_count <= _SIGNALS_FOR_EXACT_MASKING
+
+
 def new_pool(target: Target) -> Pool:
     signals = len(target.graph.stages)
     return Pool(zero_rows(signals), zero_rows(signals), zero_rows(len(target.mapped.endpoint_signal)))
@@ -82,22 +94,25 @@ def fill_pool(target: Target, vectors: Vectors, pool: Pool) -> None:
     pool.is_clocked[:outputs], pool.is_clocked[outputs:] = ALL_ONES, vectors.loads
     _mark_captures(target, pool, pool.is_open)
     trace_open_paths(target.graph, pool.values, pool.is_open)
-    if (
-        len(pool.values) <= _SIGNALS_FOR_EXACT_MASKING
-    ):  # adds the flips that pass only along several paths at once
-        np.bitwise_or(pool.is_open, unmasked_vectors(target, pool), out=pool.is_open)
+    if has_exact_masking(len(pool.values)):  # some flips pass only along several paths at once
+        _trace_flips(target, pool, pool.is_open, pool.is_open)
 
 
 def unmasked_vectors(target: Target, pool: Pool) -> Rows:
     """By signal: the vectors in which its inversion changes an endpoint."""
-    count = len(pool.values)
-    captures, is_seen, flipped = zero_rows(count), zero_rows(count), zero_rows(count)
+    captures, is_seen = zero_rows(len(pool.values)), zero_rows(len(pool.values))
     _mark_captures(target, pool, captures)
+    _trace_flips(target, pool, captures, is_seen)
+    return is_seen
+
+
+def _trace_flips(target: Target, pool: Pool, known: Rows, is_seen: Rows) -> None:
+    count = len(pool.values)
+    flipped = zero_rows(count)
     flipped[:] = pool.values
     trace_flips(
-        target.graph, pool.values, captures, is_seen, flipped, new_queue(count), np.zeros(count, np.int32)
+        target.graph, pool.values, known, is_seen, flipped, new_queue(count), np.zeros(count, np.int32)
     )
-    return is_seen
 
 
 def _mark_captures(target: Target, pool: Pool, rows: Rows) -> None:

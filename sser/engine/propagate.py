@@ -166,12 +166,12 @@ def _pass_several(
 
 @inlined
 def _take_gate_draws(volley: Volley, desk: Desk, group: int) -> None:
-    last = volley.gate_draws.shape[1] - 1
+    last = len(volley.gate_draws) - 1
     for k in range(desk.arrivals.sizes[group]):
         strike = uint32(desk.arrivals.columns[uint64(group), TAG, uint64(k)]) >> uint32(VECTOR_BITS)
         passed = volley.gates_passed[strike]
         volley.gates_passed[strike] = passed + 1
-        desk.gate_draws[uint64(k)] = volley.gate_draws[strike, uint64(min(passed, last))]
+        desk.gate_draws[uint64(k)] = volley.gate_draws[uint64(min(passed, last)), strike]
 
 
 @inlined

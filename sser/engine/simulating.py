@@ -6,8 +6,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from sser.engine.draws import Points, make_points
-from sser.engine.launch import Batch, Cursor, Pool
-from sser.engine.pools import Vectors, VectorSource, fill_pool, new_pool, stream
+from sser.engine.lanes import Rows, zero_rows
+from sser.engine.launch import Batch, Cursor
+from sser.engine.pools import Pool, Vectors, VectorSource, fill_pool, new_pool, stream
+from sser.engine.ranking import MOST_RANKED_SIGNALS, Gains, find_gains, new_ranking, rank_vectors
 from sser.engine.rounds import Floats, Plan, make_batch, new_tally
 from sser.engine.sequential.errors import Captures
 from sser.engine.sequential.workload import Workload
@@ -17,7 +19,7 @@ from sser.engine.volley import MOST_PLACES
 from sser.errors import InputError
 from sser.library.mapping import MappedCircuit
 
-_START = Cursor(0, 0, 0)
+_START, UNRANKED = Cursor(0, 0, 0), zero_rows(0)
 # Each thread's pool and waves are the largest part of its memory, so the strikers of one circuit share them.
 _SCRATCH: WeakKeyDictionary[MappedCircuit, threading.local] = WeakKeyDictionary()
 
@@ -26,6 +28,7 @@ class SimulatingStriker:
     def __init__(self, target: Target, workload: Workload):
         self.target, self.vectors = target, VectorSource(target, workload)
         self._points: dict[int, Points] = {}
+        self._gains: Gains | None = None
         self._of_thread = _SCRATCH.setdefault(target.mapped, threading.local())
 
     def strike(self, plan: Plan, replicate: int, pools: range, stop: threading.Event) -> Tally:
@@ -39,9 +42,10 @@ class SimulatingStriker:
             if stop.is_set():
                 break
             pool, cursor = self.pool(self.vectors.sample(replicate, plan.first_pool + index)), _START
+            ranks = self.ranks(pool)
             while cursor.entry < len(batch.sites) and not stop.is_set():
                 cursor, most = self._run_kernel(
-                    points, pool, batch._replace(pool=index), cursor, most, tally, log
+                    points, pool, ranks, batch._replace(pool=index), cursor, most, tally, log
                 )
         return tally
 
@@ -76,10 +80,11 @@ class SimulatingStriker:
         batch, pool = make_batch(counts, 1), self.pool(vectors)
         points = self.points(0, replicate)._replace(key=rng.integers(1 << 64, dtype=np.uint64))
         tally, cursor, most = new_tally(target, len(batch.sites)), _START, FIRST_VOLLEY
+        ranks = UNRANKED
         room = len(self._scratch(points).hits.strike)
         log = _new_log(int(counts.sum()) + 1, 2 * room)
         while cursor.entry < len(batch.sites):
-            cursor, most = self._run_kernel(points, pool, batch, cursor, most, tally, log)
+            cursor, most = self._run_kernel(points, pool, ranks, batch, cursor, most, tally, log)
             if log.endpoint_start[tally.totals["captures"][0]] + room > len(log.endpoint):
                 log = log._replace(endpoint=np.resize(log.endpoint, 2 * len(log.endpoint)))
         count = tally.totals["captures"][0]
@@ -88,6 +93,19 @@ class SimulatingStriker:
         return Captures(
             target.site_node[site], log.vector[:count], weight_fit, starts, log.endpoint[: starts[-1]]
         )
+
+    def ranks(self, pool: Pool) -> Rows:
+        t = self.target
+        if len(pool.values) > MOST_RANKED_SIGNALS:
+            return UNRANKED
+        if self._gains is None:
+            self._gains = find_gains(
+                t.graph, t.tables, t.timing.slew_ps, t.windows, t.mapped.library.process.strike_fall_ps
+            )
+        if not hasattr(self._of_thread, "ranking"):
+            self._of_thread.ranking = new_ranking(len(pool.values))
+        rank_vectors(t.graph, self._gains, pool.values, pool.is_clocked, self._of_thread.ranking)
+        return self._of_thread.ranking.ranks
 
     def _scratch(self, points: Points) -> Scratch:
         if getattr(self._of_thread, "dimensions", None) != points.dimensions:
@@ -100,6 +118,7 @@ class SimulatingStriker:
         self,
         points: Points,
         pool: Pool,
+        ranks: Rows,
         batch: Batch,
         cursor: Cursor,
         most: int,
@@ -108,7 +127,18 @@ class SimulatingStriker:
     ) -> tuple[Cursor, int]:
         """One volley at a time, so that a run can be stopped."""
         t = self.target
-        conditions = (t.graph, t.tables, t.sites, t.spectrum, t.windows, t.variation, points, pool, batch)
+        conditions = (
+            t.graph,
+            t.tables,
+            t.sites,
+            t.spectrum,
+            t.windows,
+            t.variation,
+            points,
+            pool,
+            ranks,
+            batch,
+        )
         *after, next_most = strike_volley(*conditions, cursor, most, self._scratch(points), tally, log)
         if next_most == 0 and most == 1:
             raise InputError(

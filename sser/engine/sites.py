@@ -17,6 +17,7 @@ from sser.library.templates import IDEAL
 from sser.netlist.circuit import Indices
 from sser.netlist.graph import row_starts
 
+# Packs read it as rows of four words.
 SITE_STATE = np.dtype(
     [
         ("row", np.int32),  # of the strike tables
@@ -29,10 +30,12 @@ SITE_STATE = np.dtype(
         ("weakening", float32),  # the excess that one sigma of the stage's own variation is worth
         ("steepness", float32),
         ("promise", np.float64),  # in proportion to the rate that is expected where a path is open
+        ("odds", np.float64),  # of being drawn
     ],
     align=True,
 )
 _LEAST_WIDTH = 0.3  # in fall times: a narrower pulse seldom passes a gate
+_ODDS_POWER = 0.75  # states differ less on the paths that need the least charge
 _EXCESS_POWER = 1.5  # the excess grows about as this power of the width
 
 
@@ -99,6 +102,7 @@ def aim_at_sites(
             struck.centre, struck.scale, struck.steepness = aim.centre, aim.scale, aim.steepness
             struck.weakening = min(max(excess * (widening**_EXCESS_POWER - 1), 0.0), 0.3)
             struck.promise = struck.area_um2 * aim.rate
+            struck.odds = struck.promise**_ODDS_POWER
 
 
 @inlined

@@ -4,15 +4,20 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy import float32
 from numpy.typing import NDArray
 
 from sser.engine.compiled import inlined
+from sser.engine.pack_math import exp, log, log_of_sum
+from sser.engine.packs import Pack, at_least, at_most, where
 
-# Some paths widen a pulse a lot, so even the weakest strikes can count. This share of the strikes follows a
-# flattened spectrum from the critical charge up, which bounds every strike's weight.
-_BROAD_SHARE, _FLATTENING = 0.55, 1.8
+# Some paths widen a pulse a lot, so even weak strikes can count. A charge is the mean of two at the same
+# quantile: one from the site's aim, and one from a flattened spectrum that starts at the critical charge.
+# Unlike a mixture of the two, that keeps the rate a single smooth hump over the random number.
+_FLATTENING, _SLOPE_IN_GAP = 1.8, float32(0.5)  # the slope is at least this share of the way to the aim
 _PATH_SPREAD = 0.12  # of the excess that a strike needs, between one path and another
 _EVEN_LEVEL_SHARE = 0.2
+_HALF, _ONE, _LEAST_SHARE = float32(0.5), float32(1), float32(2**-24)
 
 
 class Spectrum(NamedTuple):
@@ -66,47 +71,63 @@ def take_aim(spectrum: Spectrum, critical_fc: float, needed_excess: float, is_gr
 
 @inlined
 def draw_charge(
-    spectrum: Spectrum, critical_fc: float, centre: float, scale: float, u: float
-) -> tuple[float, float]:
-    """A charge, and the rate that it stands for, for each µm². `critical_fc` only steers the draw."""
+    spectrum: Spectrum, critical_fc: Pack, centre: Pack, scale: Pack, u: Pack
+) -> tuple[Pack, Pack]:
+    """A charge, and the logarithm of the rate that it stands for, for each µm².
+
+    `critical_fc` only steers the draw. The arguments are packs, or else float32.
+    """
     if len(spectrum.levels_fc):
         return _draw_level(spectrum, critical_fc, centre, scale, u)
-    slope_fc = spectrum.neutron_slope_fc if spectrum.neutron_fit else spectrum.alpha_slope_fc
-    slope_fc *= _FLATTENING
-    if u < _BROAD_SHARE:
-        charge_fc = critical_fc - slope_fc * math.log(1 - u / _BROAD_SHARE)
-        odds = (charge_fc / critical_fc / math.exp(centre)) ** (1 / scale)
-    else:
-        odds = (u - _BROAD_SHARE) / (1 - u)
-        charge_fc = critical_fc * math.exp(centre + scale * math.log(odds))
-    drawn = (1 - _BROAD_SHARE) / (2 + odds + 1 / odds) / (scale * charge_fc)
-    if charge_fc >= critical_fc:
-        drawn += _BROAD_SHARE * math.exp((critical_fc - charge_fc) / slope_fc) / slope_fc
-    return charge_fc, _density(spectrum, charge_fc) / drawn
+    slope_fc = float32(
+        _FLATTENING * (spectrum.neutron_slope_fc if spectrum.neutron_fit else spectrum.alpha_slope_fc)
+    )
+    u = at_most(at_least(u, _LEAST_SHARE), _ONE - _LEAST_SHARE)
+    slope_fc = at_least(_SLOPE_IN_GAP * critical_fc * (exp(centre) - _ONE), slope_fc)
+    log_above = log(_ONE - u)
+    broad_fc, aimed_fc = (
+        critical_fc - slope_fc * log_above,
+        critical_fc * exp(centre + scale * (log(u) - log_above)),
+    )
+    charge_fc, fc_per_share = (
+        _HALF * (broad_fc + aimed_fc),
+        _HALF * (slope_fc + aimed_fc * scale / u) / (_ONE - u),
+    )
+    log_density = _log_density(spectrum.neutron_fit, spectrum.neutron_slope_fc, charge_fc)
+    if spectrum.alpha_fit:
+        log_density = log_of_sum(
+            log_density, _log_density(spectrum.alpha_fit, spectrum.alpha_slope_fc, charge_fc)
+        )
+    return charge_fc, log_density + log(fc_per_share)
 
 
 @inlined
 def _draw_level(
-    spectrum: Spectrum, critical_fc: float, centre: float, scale: float, u: float
-) -> tuple[float, float]:
+    spectrum: Spectrum, critical_fc: Pack, centre: Pack, scale: Pack, u: Pack
+) -> tuple[Pack, Pack]:
     levels = len(spectrum.levels_fc)
-    total = 0.0
+    total = charge_fc = log_rate = float32(0) * u
     for level in range(levels):
         total += _level_promise(spectrum, level, critical_fc, centre, scale)
-    level, chance = 0, 1.0
     for level in range(levels):
         promise = _level_promise(spectrum, level, critical_fc, centre, scale)
-        chance = (1 - _EVEN_LEVEL_SHARE) * promise / total + _EVEN_LEVEL_SHARE / levels
+        chance = float32(1 - _EVEN_LEVEL_SHARE) * promise / total + float32(_EVEN_LEVEL_SHARE / levels)
+        charge_fc = where(u >= 0, spectrum.levels_fc[level], charge_fc)
+        log_rate = where(u >= 0, float32(math.log(spectrum.level_fits[level])) - log(chance), log_rate)
         u -= chance
-        if u < 0:
-            break
-    return spectrum.levels_fc[level], spectrum.level_fits[level] / chance
+    return charge_fc, log_rate
 
 
 @inlined
-def _level_promise(spectrum: Spectrum, level: int, critical_fc: float, centre: float, scale: float) -> float:
-    ahead = (math.log(spectrum.levels_fc[level] / critical_fc) - centre) / scale + 1
-    return spectrum.level_fits[level] * math.log1p(math.exp(min(2 * ahead, 30.0))) + 1e-300
+def _level_promise(spectrum: Spectrum, level: int, critical_fc: Pack, centre: Pack, scale: Pack) -> Pack:
+    ahead = (log(float32(spectrum.levels_fc[level]) / critical_fc) - centre) / scale + _ONE
+    share = float32(spectrum.level_fits[level] / max(spectrum.level_fits[0], 1e-300))
+    return share * log(_ONE + exp(at_most(ahead + ahead, 30))) + float32(1e-30)
+
+
+@inlined
+def _log_density(fit: float, slope_fc: float, charge_fc: Pack) -> Pack:
+    return float32(math.log(max(fit / slope_fc, 1e-300))) - charge_fc / float32(slope_fc)
 
 
 @inlined

@@ -1,5 +1,6 @@
 """The main kernel: draws strikes on each site under one pool of vectors, follows them and adds them up."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +19,10 @@ from sser.engine.capture import (
 from sser.engine.compiled import SOURCES, inlined, kernel
 from sser.engine.draws import FIRST_GATE, POOLS, STRIKE_TIME, Points, draw_point, key_for, uniform
 from sser.engine.graph import Graph
-from sser.engine.lanes import LANES
-from sser.engine.launch import Batch, Cursor, Launch, Pool, draw_strikes, make_pulses, new_launch
+from sser.engine.lanes import LANES, Rows
+from sser.engine.launch import Batch, Cursor, Launch, deal_strikes, draw_pulses, draw_vectors, new_launch
 from sser.engine.packs import PACK
+from sser.engine.pools import Pool
 from sser.engine.propagate import Desk, Sweep, follow, least_places, new_desk
 from sser.engine.sites import Sites
 from sser.engine.spectrum import Spectrum, alpha_share
@@ -71,7 +73,7 @@ class Scratch(NamedTuple):
 
 
 def new_scratch(signal_count: int, endpoint_count: int, dimensions: int) -> Scratch:
-    strikes, gate_draws = _LARGEST_VOLLEY, (max(dimensions - FIRST_GATE, 0) // PACK + 1) * PACK
+    strikes, gate_draws = _LARGEST_VOLLEY, max(dimensions - FIRST_GATE, 0)
     return Scratch(
         new_launch(strikes),
         new_volley(strikes, gate_draws),
@@ -92,6 +94,7 @@ def strike_volley(
     variation: Variation,
     points: Points,
     pool: Pool,
+    ranks: Rows,
     batch: Batch,
     cursor: Cursor,
     most: int,
@@ -105,9 +108,10 @@ def strike_volley(
     Returns the fields of the cursor after them, and the most strikes that the next volley should have.
     """
     launch, volley, waves, hits = scratch.launch, scratch.volley, scratch.waves, scratch.hits
-    end = draw_strikes(graph, sites, spectrum, variation, points, pool, batch, cursor, most, launch, volley)
+    end = deal_strikes(batch, cursor, most, launch)
     strikes, key = end.strike - cursor.strike, key_for(points.key, POOLS + batch.pool)
-    make_pulses(tables, launch, strikes, waves)
+    draw_vectors(graph, sites, variation, points, pool, ranks, batch, strikes, launch, volley)
+    draw_pulses(tables, sites, spectrum, variation, points, strikes, launch, volley, waves)
     sweep = Sweep(graph, tables, variation, points, pool.values, volley, strikes, key, cursor.strike)
     reach = follow(sweep, waves, scratch.desk)
     has_room = reach.has_room and list_hits(sweep, windows, pool.is_clocked, waves, reach.signals, hits)
@@ -116,7 +120,7 @@ def strike_volley(
         return cursor.entry, cursor.done, cursor.strike, strikes // 4
     _add_up(spectrum, windows, points, batch, strikes, reach.arrivals, scratch, tally, log)
     if strikes == most:
-        most = min(_AIMED_PLACES * strikes // reach.places + 1, len(launch.entry))
+        most = min(_AIMED_PLACES * strikes // reach.places + 1, _LARGEST_VOLLEY)
     return end.entry, end.done, end.strike, most
 
 
@@ -138,10 +142,11 @@ def _add_up(
         passes += volley.gates_passed[strike] + 1
     visits_per_pass = (arrivals + strikes) / max(passes, 1)  # blocked stages are counted only for the volley
     for strike in range(strikes):
-        site_tally, weight_per_ps = (
+        site_tally, weight_fit = (
             tally.sites[launch.entry[strike]],
-            launch.weight_fit[strike] / windows.period_ps,
+            launch.share[strike] * math.exp(np.float64(launch.log_rate[strike])),
         )
+        weight_per_ps = weight_fit / windows.period_ps
         site_tally.promise += launch.promise[strike]
         site_tally.visits += visits_per_pass * (volley.gates_passed[strike] + 1)
         width_ps = pulses[strike, 1] - pulses[strike, 0]
@@ -157,7 +162,7 @@ def _add_up(
         fit, charge_fc = weight_per_ps * taken.any_ps, launch.charge_fc[strike]
         site_tally.fit += fit
         site_tally.upset_fit += weight_per_ps * taken.each_ps
-        totals.arrived_fit += launch.weight_fit[strike]
+        totals.arrived_fit += weight_fit
         totals.alpha_fit += fit * alpha_share(spectrum, charge_fc)
         tally.by_charge[int(min(charge_fc, CHARGE_BINS - 1))] += fit
         if len(log.site) and taken.span_count:

@@ -63,12 +63,12 @@ def forecast_gains_ps(
     sums = np.zeros((count, 2, 3))
     _forecast(graph, tables, timing.slew_ps, windows, float32(fall_ps), sums)
     with np.errstate(divide="ignore", invalid="ignore"):
-        gains_ps = _GAIN_SCALE * fall_ps * np.log(sums[..., FROM_STRIKE] / sums[..., _CHANCE])
+        gains_ps = GAIN_SCALE * fall_ps * np.log(sums[..., FROM_STRIKE] / sums[..., _CHANCE])
     return np.nan_to_num(gains_ps, nan=-fall_ps, posinf=0.0, neginf=-_GREATEST_GAIN * fall_ps).astype(float32)
 
 
 # In units of the strike's fall time: the width that multiplies a rate by e, and the pulse that is sent down.
-_GAIN_SCALE, _TYPICAL_WIDTH, _TYPICAL_TAIL, _GREATEST_GAIN = 0.25, 1.2, 1.0, 3.0
+GAIN_SCALE, _TYPICAL_WIDTH, _TYPICAL_TAIL, _GREATEST_GAIN = 0.25, 1.2, 1.0, 3.0
 _CHANCE = 2  # beside the sums for FROM_GATE and FROM_STRIKE
 
 
@@ -106,7 +106,7 @@ def _forecast(
     _sources: int = SOURCES,
 ) -> None:
     """Sums, over the paths from each signal, their chance of being open and that times exp(gain / scale)."""
-    scale_ps = _GAIN_SCALE * fall_ps
+    scale_ps = GAIN_SCALE * fall_ps
     for signal in range(len(graph.stages) - 1, graph.source_count - 1, -1):
         stage = graph.stages[signal]
         for value in range(2):
@@ -121,30 +121,35 @@ def _forecast(
             if onward == 0:
                 continue
             chance = max(min(onward, 1.0) * 2 / (1 << stage.arity), 1e-30)
-            worth = min(sums[signal, rest, FROM_GATE] / onward, math.exp(_GREATEST_GAIN / _GAIN_SCALE))
+            worth = min(sums[signal, rest, FROM_GATE] / onward, math.exp(_GREATEST_GAIN / GAIN_SCALE))
             for pin in range(stage.arity):
                 if output_of(stage, state ^ 1 << pin) == rest:
                     continue
                 driver, bit = stage.fanin[pin], state >> pin & 1
                 sums[driver, bit, _CHANCE] += chance
                 for source in (FROM_GATE, FROM_STRIKE):
-                    tail_ps = (
-                        float32(_TYPICAL_TAIL * fall_ps)
-                        if source == FROM_STRIKE
-                        else slew_ps[driver, 1 - bit]
-                    )
-                    pulse = Pulse(ZERO, float32(_TYPICAL_WIDTH * fall_ps), slew_ps[driver, bit], tail_ps)
-                    gain_ps = _gain_ps(graph, tables, signal, pin, state, source, pulse)
+                    gain_ps = typical_gain_ps(graph, tables, slew_ps, fall_ps, signal, pin, state, source)
                     sums[driver, bit, source] += chance * worth * math.exp(gain_ps / scale_ps)
 
 
 @inlined
-def _gain_ps(
-    graph: Graph, tables: Tables, signal: int, pin: int, state: int, source: int, pulse: Pulse
+def typical_gain_ps(
+    graph: Graph,
+    tables: Tables,
+    slew_ps: Cells,
+    fall_ps: float32,
+    signal: int,
+    pin: int,
+    state: int,
+    source: int,
 ) -> float32:
+    """What the stage adds to the width of a pulse such as gets captured."""
     stage = graph.stages[signal]
     if stage.first_arc == NO_ARCS:
         return ZERO
+    driver, bit = stage.fanin[pin], state >> pin & 1
+    tail_ps = float32(_TYPICAL_TAIL * fall_ps) if source == FROM_STRIKE else slew_ps[driver, 1 - bit]
+    pulse = Pulse(ZERO, float32(_TYPICAL_WIDTH * fall_ps), slew_ps[driver, bit], tail_ps)
     rest, arc = output_of(stage, state), arc_of(graph, stage, pin, state) + source
     trail_load = load_leaving(stage, 1 - rest)
     free = free_pulse(tables, arc, load_leaving(stage, rest), trail_load, pulse)

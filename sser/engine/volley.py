@@ -33,9 +33,7 @@ class Volley(NamedTuple):
     signal: Ints
     tag: Ints
     shared_draw: NDArray[np.float32]
-    gate_draws: NDArray[
-        np.float32
-    ]  # [strike, the gates that it has passed]; infinite where there are no more
+    gate_draws: NDArray[np.float32]  # [the gates that it has passed, strike]; the last row is infinite
     gates_passed: Ints
 
 
@@ -59,7 +57,8 @@ class Used(NamedTuple):
 
 def new_volley(strikes: int, gate_draws: int) -> Volley:
     signal, tag, gates_passed = aligned_zeros((3, strikes + PACK), np.int32)
-    draws = aligned_zeros((strikes + PACK, gate_draws), np.float32)
+    draws = aligned_zeros((gate_draws + 1, strikes + PACK), np.float32)
+    draws[-1] = np.inf
     return Volley(signal, tag, np.zeros(strikes + PACK, np.float32), draws, gates_passed)
 
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from sser.engine.compiled import SOURCES, inlined, kernel
 from sser.engine.graph import NO_ARCS, Graph, output_of, state_of
 from sser.engine.lanes import LANES, Rows
-from sser.engine.launch import Pool
 from sser.engine.logic import trace_open_paths
+from sser.engine.pools import Pool
 from sser.engine.sites import Sites
 from sser.engine.target import Target
 from sser.library.loading import Floats

@@ -101,9 +101,11 @@ def strike_paths(
             shift = route.extra_need_ps / origin.ps_per_excess - path_weakening * gates_draw
             centre = min(max(origin.centre + shift, 0.3 * origin.centre), origin.centre + 2.0)
             likely_critical_fc = struck.critical_fc * math.exp(-origin.weakening * (own + shared))
-            charge_fc, rate = draw_charge(
-                spectrum, likely_critical_fc, centre, origin.scale, uniform(points, draw, CHARGE)
+            u_charge = float32(uniform(points, draw, CHARGE))
+            charge_fc, log_rate = draw_charge(
+                spectrum, float32(likely_critical_fc), float32(centre), origin.scale, u_charge
             )
+            rate = math.exp(np.float64(log_rate))
             weight = origin.chance / drawn * own_weight * gates_weight * rate * struck.area_um2 / count
 
             excess = float32(math.log(charge_fc / struck.critical_fc))

@@ -1,0 +1,71 @@
+"""Rows of 1,024 bytes, one for each vector of a pool, that hold the logarithm of a sum."""
+
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numpy.typing import NDArray
+
+from sser.engine.packs import BIT, call_llvm, intrinsic, splat
+
+Levels = NDArray[np.uint8]  # [row, vector]; 0 stands for an empty sum
+LEVELS_PER_E = 8
+
+_BYTE, _WORD = ir.IntType(8), ir.IntType(64)
+_BYTES, _BITS = ir.VectorType(_BYTE, 64), ir.VectorType(BIT, 64)
+
+
+def _pointer(context: Any, builder: Any, levels: Any, kind: Any, row: Any, word: Any) -> Any:
+    array = context.make_array(kind)(context, builder, levels)
+    place = builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), builder.mul(word, _WORD(64)))
+    return builder.bitcast(builder.gep(array.data, [place]), _BYTES.as_pointer())
+
+
+@intrinsic
+def add_levels(
+    _: Any, levels: Any, row: Any, other_row: Any, word: Any, chosen: Any, is_high: Any, gains: Any
+) -> Any:
+    """For the 64 vectors of one word: where `chosen`, adds the other row's term times a gain to the row's sum.
+
+    `gains` is in levels: one for where `is_high` has a 0, and one for where it has a 1.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        def apply(name: str, left: Any, right: Any) -> Any:
+            return call_llvm(builder, f"llvm.{name}.v64i8", _BYTES, [left, right])
+
+        def all_of(value: int) -> Any:
+            return _BYTES([value] * 64)
+
+        total_at, other_at = (
+            _pointer(context, builder, arguments[0], levels, r, arguments[3]) for r in arguments[1:3]
+        )
+        total, other = builder.load(total_at, align=1), builder.load(other_at, align=1)
+        low, high = (splat(builder, builder.extract_value(arguments[6], k), 64) for k in range(2))
+        gain = builder.select(builder.bitcast(arguments[5], _BITS), high, low)
+        term = builder.xor(apply("sadd.sat", builder.xor(other, all_of(-128)), gain), all_of(-128))
+        counts = builder.and_(
+            builder.bitcast(arguments[4], _BITS), builder.icmp_unsigned("!=", other, all_of(0))
+        )
+        # ln(a + b) exceeds ln(a) by ln 2 where b = a, and by less and less as b falls behind.
+        larger = apply("umax", total, term)
+        behind = builder.lshr(builder.sub(larger, apply("umin", total, term)), all_of(2))
+        extra = apply("usub.sat", all_of(round(LEVELS_PER_E * math.log(2))), behind)
+        builder.store(builder.select(counts, apply("uadd.sat", larger, extra), total), total_at, align=1)
+
+    places, masks = [types.int64] * 3, [types.uint64] * 2
+    return types.void(levels, *places, *masks, types.UniTuple(types.int8, 2)), emit
+
+
+@intrinsic
+def level_bits(_: Any, levels: Any, row: Any, word: Any, bit: Any) -> Any:
+    """That bit of each of the word's 64 levels."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        found = builder.load(_pointer(context, builder, arguments[0], levels, *arguments[1:3]), align=1)
+        mask = splat(builder, builder.trunc(builder.shl(_WORD(1), arguments[3]), _BYTE), 64)
+        return builder.bitcast(builder.icmp_unsigned("!=", builder.and_(found, mask), _BYTES(None)), _WORD)
+
+    return types.uint64(levels, types.int64, types.int64, types.int64), emit
