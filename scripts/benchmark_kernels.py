@@ -10,12 +10,14 @@ from pathlib import Path
 import numpy as np
 from numba import njit
 
+from sser.engine.choice import closed_path_odds
 from sser.engine.design import load_design
 from sser.engine.faults import make_workload
-from sser.engine.lanes import ALL_ONES, LANES
+from sser.engine.lanes import ALL_ONES, LANES, count_ones
 from sser.engine.logic import settle, trace_flips, trace_open_paths
 from sser.engine.planning import fixed_plan
 from sser.engine.pools import unmasked_vectors
+from sser.engine.ranking import rank_vectors
 from sser.engine.rounds import run_round
 from sser.engine.settings import Settings
 from sser.engine.simulating import UNRANKED, SimulatingStriker
@@ -30,20 +32,35 @@ LEAST_STRIKES_ON_SITE = 32
 
 
 class UniformStriker(SimulatingStriker):
-    """With every path open, even odds and no ranks, each vector of a pool is as likely as any other."""
+    """With even odds and no ranks, each open vector of a pool is as likely as any other."""
 
     def __init__(self, aimed: SimulatingStriker):
         target, states = aimed.target, aimed.target.sites.states.copy()
         states["odds"] = 1.0
         super().__init__(replace(target, sites=target.sites._replace(states=states)), aimed.vectors.workload)
 
+    def ranks(self, pool):
+        return UNRANKED
+
+    def followed_shares(self) -> np.ndarray:
+        """By site, of strikes under uniform vectors: the open ones, and a sample of the masked ones."""
+        signal = self.target.sites.signal
+        is_open = (
+            np.mean(
+                [count_ones(self.pool(self.vectors.sample(k, 0)).is_open[signal]) for k in range(4)], axis=0
+            )
+            / LANES
+        )
+        return is_open + (1 - is_open) * closed_path_odds(len(self.target.graph.stages))
+
+
+class UnmaskedStriker(UniformStriker):
+    """Takes every path to be open, and so follows every strike."""
+
     def pool(self, vectors):
         pool = super().pool(vectors)
         pool.is_open[:] = ALL_ONES
         return pool
-
-    def ranks(self, pool):
-        return UNRANKED
 
 
 @cache
@@ -68,6 +85,7 @@ def strike_rates(paths: list[Path]) -> Iterator[Row]:
         pass_s, gates = Peer(target.mapped.circuit).wave_pass(sources, endpoints)
         for label, (strikes, visits, seconds) in (
             ("sser, uniform", _even_strikes(UniformStriker(aimed))),
+            ("sser, uniform, all followed", _even_strikes(UnmaskedStriker(aimed))),
             ("sser, aimed", _own_strikes(aimed)),
             ("kyupy WaveSim", (1, gates, pass_s)),
         ):
@@ -81,11 +99,12 @@ def strike_rates(paths: list[Path]) -> Iterator[Row]:
             }
 
 
-def _even_strikes(striker: SimulatingStriker) -> tuple[int, float, float]:
-    samples = LEAST_STRIKES_ON_SITE
+def _even_strikes(striker: UniformStriker) -> tuple[int, float, float]:
+    samples, shares = LEAST_STRIKES_ON_SITE, striker.followed_shares()
     while True:
         plan, started = fixed_plan(striker.target, samples), time.process_time()
-        visits = run_round(striker, plan).sites["visits"].sum() * plan.replicates
+        followed = replace(plan, counts=np.ceil(plan.counts * shares).astype(np.int64))
+        visits = run_round(striker, followed).sites["visits"].sum() * plan.replicates
         if (seconds := time.process_time() - started) >= LEAST_SECONDS:
             return int(plan.strikes.sum()), visits, seconds
         samples <<= max(int(np.ceil(np.log2(LEAST_SECONDS / seconds))), 1)
@@ -155,7 +174,7 @@ def vector_instructions(path: Path) -> Iterator[Row]:
     """Compiles each kernel anew, as numba keeps no assembly in its cache."""
     striker = striker_of(path)
     unmasked_vectors(striker.target, striker.pool(striker.vectors.sample(0, 0)))
-    for kernel in (settle, trace_open_paths, trace_flips, strike_volley):
+    for kernel in (settle, trace_open_paths, trace_flips, rank_vectors, strike_volley):
         options = {name: value for name, value in kernel.targetoptions.items() if name != "nopython"}
         fresh = njit(**options)(kernel.py_func)
         fresh.compile(kernel.signatures[0])

@@ -1,8 +1,10 @@
 """What the benchmark's figures rest on."""
 
 import importlib
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from sser.engine.intervals import half_width
@@ -42,7 +44,15 @@ def test_only_packed_arithmetic_in_a_loop_counts(kernels):
 def test_uniform_vectors_give_the_same_rate_from_shorter_journeys(kernels, tmp_path):
     striker = kernels.striker_of(write_logic(tmp_path))
     plan = fixed_plan(striker.target, 4096)
-    aimed, uniform = run_round(striker, plan), run_round(kernels.UniformStriker(striker), plan)
+    aimed, uniform = run_round(striker, plan), run_round(kernels.UnmaskedStriker(striker), plan)
     difference = (aimed.fit - uniform.fit).sum(axis=1)
     assert abs(difference.mean()) < 2 * half_width(difference)
     assert uniform.sites["visits"].sum() < 0.9 * aimed.sites["visits"].sum()
+
+    # Leaving out the masked strikes takes away work, and none of the rate.
+    culling = kernels.UniformStriker(striker)
+    shares = culling.followed_shares()
+    culled = run_round(culling, replace(plan, counts=np.ceil(plan.counts * shares).astype(np.int64)))
+    difference = (culled.fit - uniform.fit).sum(axis=1)
+    assert abs(difference.mean()) < 2 * half_width(difference) and shares.mean() < 0.9
+    assert 0.5 < culled.sites["visits"].sum() / uniform.sites["visits"].sum() < 1

@@ -17,6 +17,7 @@ from sser.library.stage_circuit import MAX_STAGE_INPUTS
 # A pack costs as much as its fullest lane, so strikes with 1, 2, 3 and more pulses are kept apart.
 GROUPS = 4
 TAG, STATE, FIRST_PIN = range(3)  # the columns; each pin has one, for its train
+_FEW_ARRIVALS = 6 * PACK  # would leave the later groups nearly empty
 _JOINED = GROUPS  # where they are before they are sorted
 _COLUMNS = FIRST_PIN + MAX_STAGE_INPUTS
 
@@ -91,6 +92,7 @@ def sort_arrivals(stage: Any, values: Rows, arrivals: Arrivals, count: int) -> N
     columns, sizes, is_ideal = arrivals.columns, arrivals.sizes, stage.first_arc == NO_ARCS
     for group in range(GROUPS):
         sizes[group] = 0
+    groups = GROUPS if count > _FEW_ARRIVALS else 2
     for first in range(0, count, PACK):
         tags = read(columns, column_start(arrivals, _JOINED, TAG) + first)
         state = active = pulses = lone_pin = lone_train = everywhere(0)
@@ -104,7 +106,7 @@ def sort_arrivals(stage: Any, values: Rows, arrivals: Arrivals, count: int) -> N
         can_switch = outputs_of(stage, state | active) != outputs_of(stage, state & ~active)
         can_switch |= (active & active - 1 != 0) & is_ideal
         group_of = where(
-            can_switch & (lane_numbers() < count - first), at_most(pulses + is_ideal, GROUPS) - 1, -1
+            can_switch & (lane_numbers() < count - first), at_most(pulses + is_ideal, groups) - 1, -1
         )
 
         is_lone, size = group_of == 0, sizes[0]
@@ -114,7 +116,7 @@ def sort_arrivals(stage: Any, values: Rows, arrivals: Arrivals, count: int) -> N
         )
         write_chosen(columns, column_start(arrivals, 0, FIRST_PIN) + size, is_lone, lone_train)
         sizes[0] += count_true(is_lone)
-        for group in range(1, GROUPS if count_true(group_of > 0) else 0):
+        for group in range(1, groups if count_true(group_of > 0) else 0):
             is_in, size = group_of == group, sizes[group]
             write_chosen(columns, column_start(arrivals, group, TAG) + size, is_in, tags)
             write_chosen(columns, column_start(arrivals, group, STATE) + size, is_in, state)

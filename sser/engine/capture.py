@@ -95,8 +95,8 @@ def list_hits(
     for strike in range(sweep.strikes):
         hits.last[strike] = NO_HIT
     for hit in range(count):
-        strike = uint32(hits.strike[hit])
-        hits.earlier[hit], hits.last[strike] = hits.last[strike], hit
+        owner = uint32(hits.strike[hit])
+        hits.earlier[hit], hits.last[owner] = hits.last[owner], hit
     return True
 
 

@@ -3,12 +3,13 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 from numpy import uint64
 from numpy.typing import NDArray
 
 from sser.engine.compiled import count_ones, inlined, to_int
 from sser.engine.lanes import LANES, WORDS, Rows, count_lanes, load, spread, store, zero_rows
-from sser.engine.pools import Pool, has_exact_masking
+from sser.engine.pools import MOST_SIGNALS_FOR_EXACT_MASKING, Pool
 from sser.engine.ranking import RANK_BITS
 from sser.engine.sites import Sites
 from sser.library.stage_circuit import MAX_STAGE_INPUTS
@@ -32,6 +33,12 @@ def new_groups() -> Groups:
     return Groups(
         zero_rows(_GROUPS + 1), np.zeros(_GROUPS, np.int64), np.zeros(_GROUPS), np.zeros(_GROUPS + 1)
     )
+
+
+@register_jitable
+def closed_path_odds(signal_count: int) -> float:
+    """In a circuit too large for exact masking, a flip may pass where no single path is open."""
+    return _CLOSED_PATH_ODDS if signal_count <= MOST_SIGNALS_FOR_EXACT_MASKING else _UNSURE_PATH_ODDS
 
 
 @inlined
@@ -59,7 +66,7 @@ def group_vectors(stage: Any, sites: Sites, site: int, pool: Pool, groups: Group
             count_lanes(in_state & is_open),
         )
         best = max(best, worth * (groups.sizes[state] + groups.sizes[states + state] > 0))
-    closed_odds = _CLOSED_PATH_ODDS if has_exact_masking(len(pool.values)) else _UNSURE_PATH_ODDS
+    closed_odds = closed_path_odds(len(pool.values))
     for group in range(2 * states):
         struck, share = (
             sites.states[first_state + (group & states - 1)],

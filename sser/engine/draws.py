@@ -84,8 +84,13 @@ def bits_at(points: Points, indices: Pack, dimension: int) -> Pack:
     key = key_for(points.key, dimension)
     if dimension >= points.dimensions:
         return hashed(hashed(indices, to_int(key)), to_int(key >> uint64(32)))
-    sobol = gather(points.sobol, (indices & (1 << BLOCK_BITS) - 1) * points.dimensions + dimension)
-    return sobol ^ hashed(indices >> BLOCK_BITS, to_int(key))
+    return sobol_bits_at(points, indices, dimension)
+
+
+@inlined
+def sobol_bits_at(points: Points, indices: Pack, dimensions: Pack) -> Pack:
+    sobol = gather(points.sobol, (indices & (1 << BLOCK_BITS) - 1) * points.dimensions + dimensions)
+    return sobol ^ hashed((indices >> BLOCK_BITS) * points.dimensions + dimensions, to_int(points.key))
 
 
 @inlined

@@ -10,7 +10,6 @@ from sser.engine.choice import Groups, choose_vector, group_vectors, new_groups
 from sser.engine.compiled import inlined, to_int
 from sser.engine.draws import (
     CHARGE,
-    FIRST_GATE,
     SHARED_VARIATION,
     STRUCK_STAGE,
     VECTOR,
@@ -61,7 +60,6 @@ class Launch(NamedTuple):
     """By strike."""
 
     entry: Ints
-    point: Ints  # its lowest bits
     state: Ints  # among those of all sites
     share: NDArray[np.float64]  # of its site's rate
     promise: NDArray[np.float64]
@@ -72,12 +70,11 @@ class Launch(NamedTuple):
 
 
 def new_launch(strikes: int) -> Launch:
-    entry, point, state = aligned_zeros((3, strikes + PACK), np.int32)
+    entry, state = aligned_zeros((2, strikes + PACK), np.int32)
     share, promise = np.zeros((2, strikes))
     log_rate, charge_fc = aligned_zeros((2, strikes + PACK), float32)
     return Launch(
         entry,
-        point,
         state,
         share,
         promise,
@@ -89,7 +86,7 @@ def new_launch(strikes: int) -> Launch:
 
 
 @inlined
-def deal_strikes(batch: Batch, cursor: Cursor, most: int, launch: Launch) -> Cursor:
+def deal_strikes(batch: Batch, cursor: Cursor, most: int, launch: Launch, volley: Volley) -> Cursor:
     """Gives up to `most` strikes their sites and their points. Returns the cursor after the last."""
     entry, done, strike = cursor.entry, cursor.done, 0
     while entry < len(batch.sites):
@@ -101,7 +98,7 @@ def deal_strikes(batch: Batch, cursor: Cursor, most: int, launch: Launch) -> Cur
         taken = min(end - first, most - strike)
         for k in range(0, taken, PACK):
             write(launch.entry, strike + k, entry)
-            write(launch.point, strike + k, batch.first_points[entry] + first + k + lane_numbers())
+            write(volley.point, strike + k, batch.first_points[entry] + first + k + lane_numbers())
         strike += taken
         if first + taken < end:
             return Cursor(entry, done + taken, cursor.strike + strike)
@@ -123,7 +120,7 @@ def draw_vectors(
     volley: Volley,
 ) -> None:
     for first in range(0, strikes, PACK):
-        write(volley.tag, first, bits_at(points, read(launch.point, first), VECTOR))
+        write(volley.tag, first, bits_at(points, read(volley.point, first), VECTOR))
     first = 0
     while first < strikes:
         entry, end = launch.entry[first], first + 1
@@ -166,7 +163,7 @@ def draw_pulses(
     waves: Waves,
 ) -> None:
     for first in range(0, strikes, PACK):
-        indices, state = read(launch.point, first), read(launch.state, first)
+        indices, state = read(volley.point, first), read(launch.state, first)
         row, area_um2, critical_fc, driver_kohm = read_rows(sites.states, _ROWS_IN_STATE * state)
         centre, scale, weakening, steepness = read_rows(sites.states, _ROWS_IN_STATE * state + 1)
         load = Load(*read_rows(launch.causes, 2 * (first + lane_numbers()))[:_LOAD_FIELDS])
@@ -191,6 +188,3 @@ def draw_pulses(
         write_rows(
             waves.pulses, first, strike_pulse(tables, bits_of(row), load, excess, driver_kohm, own, shared)
         )
-        for gate in range(len(volley.gate_draws) - 1):
-            draws = normal_of(points, bits_at(points, indices, FIRST_GATE + gate) >> 16)
-            write(volley.gate_draws, gate * volley.gate_draws.shape[1] + first, draws)

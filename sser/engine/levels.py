@@ -27,7 +27,7 @@ def _pointer(context: Any, builder: Any, levels: Any, kind: Any, row: Any, word:
 def add_levels(
     _: Any, levels: Any, row: Any, other_row: Any, word: Any, chosen: Any, is_high: Any, gains: Any
 ) -> Any:
-    """For the 64 vectors of one word: where `chosen`, adds the other row's term times a gain to the row's sum.
+    """For the 64 vectors of one word: where `chosen`, adds the other row times a gain to the row.
 
     `gains` is in levels: one for where `is_high` has a 0, and one for where it has a 1.
     """

@@ -131,6 +131,19 @@ def write(_: Any, array: Any, start: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, place: Any) -> Any:
+    """Starts to bring that place into the cache."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer = builder.bitcast(
+            _pointer(context, builder, arguments[0], array, arguments[1]), cgutils.voidptr_t
+        )
+        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), [pointer, INT(0), INT(3), INT(1)])
+
+    return types.void(array, types.int64), emit
+
+
+@intrinsic
 def write_chosen(_: Any, array: Any, start: Any, is_chosen: Any, value: Any) -> Any:
     """The chosen lanes, with no gaps. What follows them, up to a whole pack, is overwritten."""
     kind = _pack_of(array)

@@ -3,7 +3,6 @@
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numba.extending import register_jitable
 
 from sser.engine.lanes import ALL_ONES, LANES, WORDS, Rows, pack, zero_rows
 from sser.engine.logic import settle, trace_flips, trace_open_paths
@@ -13,7 +12,7 @@ from sser.engine.sobol import sobol_bits
 from sser.engine.target import Target
 
 _SOBOL_INPUTS = 64
-_SIGNALS_FOR_EXACT_MASKING = 20_000
+MOST_SIGNALS_FOR_EXACT_MASKING = 20_000
 _POOL_BITS = LANES.bit_length() - 1
 
 
@@ -76,12 +75,6 @@ def stream(seed: int, purpose: str, *numbers: int) -> np.random.Generator:
     return np.random.default_rng([seed, int.from_bytes(purpose.encode()), *numbers])
 
 
-@register_jitable
-def has_exact_masking(signal_count: int) -> bool:
-    """If not, a pool is open only where a single path is."""
-    return signal_count <= _SIGNALS_FOR_EXACT_MASKING
-
-
 def new_pool(target: Target) -> Pool:
     signals = len(target.graph.stages)
     return Pool(zero_rows(signals), zero_rows(signals), zero_rows(len(target.mapped.endpoint_signal)))
@@ -94,7 +87,8 @@ def fill_pool(target: Target, vectors: Vectors, pool: Pool) -> None:
     pool.is_clocked[:outputs], pool.is_clocked[outputs:] = ALL_ONES, vectors.loads
     _mark_captures(target, pool, pool.is_open)
     trace_open_paths(target.graph, pool.values, pool.is_open)
-    if has_exact_masking(len(pool.values)):  # some flips pass only along several paths at once
+    # Some flips pass only along several paths at once.
+    if len(pool.values) <= MOST_SIGNALS_FOR_EXACT_MASKING:
         _trace_flips(target, pool, pool.is_open, pool.is_open)
 
 

@@ -4,12 +4,10 @@ Each stage deals with all the strikes that reach it at once, sixteen to a pack. 
 although each strike has a vector and a path of its own.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy import uint32, uint64
-from numpy.typing import NDArray
 
 from sser.engine.arrivals import (
     FIRST_PIN,
@@ -23,13 +21,13 @@ from sser.engine.arrivals import (
     sort_arrivals,
 )
 from sser.engine.compiled import inlined, to_int
-from sser.engine.draws import GATES, Points, hashed, key_for, normal_of
+from sser.engine.draws import FIRST_GATE, GATES, Points, hashed, key_for, normal_of, sobol_bits_at
 from sser.engine.graph import Graph, arcs_of, load_leaving, outputs_of
-from sser.engine.lanes import Rows
+from sser.engine.lanes import WORDS, Rows
 from sser.engine.logic import wake_readers
 from sser.engine.merge import MOST_EDGES, Edges, delay_inputs, new_edges, shape_pulses, switch_output
-from sser.engine.pack_memory import aligned_zeros, gather, read, write_rows
-from sser.engine.packs import PACK, Pack, everywhere, lane_numbers, largest, where
+from sser.engine.pack_memory import ROW, aligned_zeros, gather, prefetch, read, write_rows
+from sser.engine.packs import PACK, Pack, count_true, everywhere, lane_numbers, largest, where
 from sser.engine.physics import ZERO, degrade, free_pulse
 from sser.engine.queue import pop, push
 from sser.engine.tables import Tables
@@ -39,6 +37,7 @@ from sser.engine.volley import (
     MAX_PULSES,
     MOST_PLACES,
     VECTOR_BITS,
+    Ints,
     Used,
     Volley,
     Waves,
@@ -53,7 +52,7 @@ class Desk(NamedTuple):
     """Room for the work on one stage."""
 
     arrivals: Arrivals
-    gate_draws: NDArray[np.float32]  # by arrival in one group
+    gates_passed: Ints  # before this one, by arrival in one group
     edges: Edges
     output_edges: Edges
 
@@ -85,7 +84,7 @@ def least_places(signal_count: int) -> int:
 
 
 def new_desk(strikes: int) -> Desk:
-    return Desk(new_arrivals(strikes), aligned_zeros(strikes + PACK, np.float32), new_edges(), new_edges())
+    return Desk(new_arrivals(strikes), aligned_zeros(strikes + PACK, np.int32), new_edges(), new_edges())
 
 
 @inlined
@@ -104,12 +103,15 @@ def follow(sweep: Sweep, waves: Waves, desk: Desk) -> Reach:
         if used.places > last_place:
             continue
         stage, span = graph.stages[uint32(signal)], waves.spans[uint32(signal)]
+        for pin in range(stage.arity):
+            prefetch(sweep.values, 2 * WORDS * stage.fanin[pin])
+            prefetch(sweep.values, 2 * WORDS * stage.fanin[pin] + WORDS)
         count = join_inputs(stage, waves, arrivals, arrived)
         sort_arrivals(stage, sweep.values, arrivals, count)
         arrived += count
         span.start, span.has_switched = used.trains, arrivals.sizes[0] > 0
         for group in range(GROUPS):
-            _take_gate_draws(volley, desk, group)
+            _count_passes(volley, waves, desk, group)
             for first in range(0, arrivals.sizes[group], PACK):
                 if used.places > last_place:
                     break
@@ -165,13 +167,13 @@ def _pass_several(
 
 
 @inlined
-def _take_gate_draws(volley: Volley, desk: Desk, group: int) -> None:
-    last = len(volley.gate_draws) - 1
-    for k in range(desk.arrivals.sizes[group]):
-        strike = uint32(desk.arrivals.columns[uint64(group), TAG, uint64(k)]) >> uint32(VECTOR_BITS)
-        passed = volley.gates_passed[strike]
-        volley.gates_passed[strike] = passed + 1
-        desk.gate_draws[uint64(k)] = volley.gate_draws[uint64(min(passed, last)), strike]
+def _count_passes(volley: Volley, waves: Waves, desk: Desk, group: int) -> None:
+    columns = desk.arrivals.columns
+    for k in range(uint64(desk.arrivals.sizes[group])):
+        strike = uint32(columns[uint64(group), TAG, k]) >> uint32(VECTOR_BITS)
+        desk.gates_passed[k] = volley.gates_passed[strike]
+        volley.gates_passed[strike] += 1
+        prefetch(waves.pulses, ROW * (columns[uint64(group), FIRST_PIN, k] >> COUNT_BITS))
 
 
 @inlined
@@ -180,9 +182,14 @@ def _deviates(
 ) -> tuple[Pack, Pack, Pack]:
     strikes, variation = tags >> VECTOR_BITS, sweep.variation
     bits = hashed(strikes + sweep.first_strike, to_int(key_for(sweep.key, GATES + signal)))
-    planned, shared = read(desk.gate_draws, first), everywhere(ZERO)
+    dimensions, own_bits, shared = FIRST_GATE + read(desk.gates_passed, first), bits, everywhere(ZERO)
+    is_sobol = dimensions < sweep.points.dimensions
+    if count_true(is_sobol):
+        indices = gather(sweep.volley.point, strikes)
+        own_bits = where(
+            is_sobol, sobol_bits_at(sweep.points, indices, where(is_sobol, dimensions, 0)) >> 16, bits
+        )
     if variation.shared_sigma:
         shared = gather(sweep.volley.shared_draw, strikes)
-    own = where(planned < math.inf, planned, normal_of(sweep.points, bits))
-    own, shared = deviates(variation, signal, rest, own, shared)
+    own, shared = deviates(variation, signal, rest, normal_of(sweep.points, own_bits), shared)
     return own, shared, lag_deviate(variation, signal, normal_of(sweep.points, bits >> 16))

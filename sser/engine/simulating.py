@@ -81,7 +81,7 @@ class SimulatingStriker:
         points = self.points(0, replicate)._replace(key=rng.integers(1 << 64, dtype=np.uint64))
         tally, cursor, most = new_tally(target, len(batch.sites)), _START, FIRST_VOLLEY
         ranks = UNRANKED
-        room = len(self._scratch(points).hits.strike)
+        room = len(self._scratch().hits.strike)
         log = _new_log(int(counts.sum()) + 1, 2 * room)
         while cursor.entry < len(batch.sites):
             cursor, most = self._run_kernel(points, pool, ranks, batch, cursor, most, tally, log)
@@ -107,11 +107,11 @@ class SimulatingStriker:
         rank_vectors(t.graph, self._gains, pool.values, pool.is_clocked, self._of_thread.ranking)
         return self._of_thread.ranking.ranks
 
-    def _scratch(self, points: Points) -> Scratch:
-        if getattr(self._of_thread, "dimensions", None) != points.dimensions:
-            sizes = len(self.target.graph.stages), len(self.target.mapped.endpoint_signal)
-            self._of_thread.scratch = new_scratch(*sizes, points.dimensions)
-            self._of_thread.dimensions = points.dimensions
+    def _scratch(self) -> Scratch:
+        if not hasattr(self._of_thread, "scratch"):
+            self._of_thread.scratch = new_scratch(
+                len(self.target.graph.stages), len(self.target.mapped.endpoint_signal)
+            )
         return self._of_thread.scratch
 
     def _run_kernel(
@@ -139,7 +139,7 @@ class SimulatingStriker:
             ranks,
             batch,
         )
-        *after, next_most = strike_volley(*conditions, cursor, most, self._scratch(points), tally, log)
+        *after, next_most = strike_volley(*conditions, cursor, most, self._scratch(), tally, log)
         if next_most == 0 and most == 1:
             raise InputError(
                 f"one strike makes more than the limit of {MOST_PLACES:,} pulses in this circuit"

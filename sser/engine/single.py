@@ -60,7 +60,7 @@ def trace_strike(target: Target, strike: Strike, die: NDArray[np.float32] | None
     tables = target.tables._replace(variance=ZERO) if die is None else target.tables
     variation = Variation(ZERO, ZERO, np.zeros((0, 3), float32) if die is None else die)
     points = make_points(0, np.random.default_rng(0))  # scaled by a sigma of zero
-    sweep = Sweep(target.graph, tables, variation, points, rows, new_volley(1, 0), 1, points.key, 0)
+    sweep = Sweep(target.graph, tables, variation, points, rows, new_volley(1), 1, points.key, 0)
     visited = _trace(sweep, target.sites, strike.site, strike.charge_fc, waves, new_desk(1))
     steps: list[Step] = []
     for signal in waves.visited[:visited].tolist():

@@ -17,7 +17,7 @@ from sser.engine.capture import (
     wrong_endpoints,
 )
 from sser.engine.compiled import SOURCES, inlined, kernel
-from sser.engine.draws import FIRST_GATE, POOLS, STRIKE_TIME, Points, draw_point, key_for, uniform
+from sser.engine.draws import POOLS, STRIKE_TIME, Points, draw_point, key_for, uniform
 from sser.engine.graph import Graph
 from sser.engine.lanes import LANES, Rows
 from sser.engine.launch import Batch, Cursor, Launch, deal_strikes, draw_pulses, draw_vectors, new_launch
@@ -32,7 +32,7 @@ from sser.engine.volley import Volley, Waves, clear, new_volley, new_waves
 
 CHARGE_BINS = 2048  # of 1 fC; the last takes all beyond
 # More strikes in a volley fill more lanes, and fewer keep its pulses in the processor's caches.
-FIRST_VOLLEY, _LARGEST_VOLLEY, _AIMED_PLACES = 2048, 4096, 1 << 19
+FIRST_VOLLEY, _LARGEST_VOLLEY, _AIMED_PLACES = 2048, 8192, 1 << 19
 
 SITE_TALLY = np.dtype(
     [
@@ -72,11 +72,11 @@ class Scratch(NamedTuple):
     spans: NDArray[np.void]
 
 
-def new_scratch(signal_count: int, endpoint_count: int, dimensions: int) -> Scratch:
-    strikes, gate_draws = _LARGEST_VOLLEY, max(dimensions - FIRST_GATE, 0)
+def new_scratch(signal_count: int, endpoint_count: int) -> Scratch:
+    strikes = _LARGEST_VOLLEY
     return Scratch(
         new_launch(strikes),
-        new_volley(strikes, gate_draws),
+        new_volley(strikes),
         new_waves(signal_count, max(least_places(signal_count), 4 * _AIMED_PLACES)),
         new_desk(strikes),
         new_hits(strikes, max(endpoint_count + PACK, _AIMED_PLACES // 2)),
@@ -108,7 +108,7 @@ def strike_volley(
     Returns the fields of the cursor after them, and the most strikes that the next volley should have.
     """
     launch, volley, waves, hits = scratch.launch, scratch.volley, scratch.waves, scratch.hits
-    end = deal_strikes(batch, cursor, most, launch)
+    end = deal_strikes(batch, cursor, most, launch, volley)
     strikes, key = end.strike - cursor.strike, key_for(points.key, POOLS + batch.pool)
     draw_vectors(graph, sites, variation, points, pool, ranks, batch, strikes, launch, volley)
     draw_pulses(tables, sites, spectrum, variation, points, strikes, launch, volley, waves)
@@ -168,7 +168,7 @@ def _add_up(
         if len(log.site) and taken.span_count:
             k, into_ps = (
                 totals.captures,
-                taken.union_ps * uniform(points, draw_point(points, launch.point[strike]), STRIKE_TIME),
+                taken.union_ps * uniform(points, draw_point(points, volley.point[strike]), STRIKE_TIME),
             )
             log.site[k], log.vector[k] = batch.sites[launch.entry[strike]], volley.tag[strike] % LANES
             log.weight_fit[k] = weight_per_ps * taken.union_ps

@@ -32,8 +32,8 @@ class Volley(NamedTuple):
 
     signal: Ints
     tag: Ints
+    point: Ints  # the lowest bits of its place in the sequence
     shared_draw: NDArray[np.float32]
-    gate_draws: NDArray[np.float32]  # [the gates that it has passed, strike]; the last row is infinite
     gates_passed: Ints
 
 
@@ -55,11 +55,9 @@ class Used(NamedTuple):
     trains: int
 
 
-def new_volley(strikes: int, gate_draws: int) -> Volley:
-    signal, tag, gates_passed = aligned_zeros((3, strikes + PACK), np.int32)
-    draws = aligned_zeros((gate_draws + 1, strikes + PACK), np.float32)
-    draws[-1] = np.inf
-    return Volley(signal, tag, np.zeros(strikes + PACK, np.float32), draws, gates_passed)
+def new_volley(strikes: int) -> Volley:
+    signal, tag, point, gates_passed = aligned_zeros((4, strikes + PACK), np.int32)
+    return Volley(signal, tag, point, np.zeros(strikes + PACK, np.float32), gates_passed)
 
 
 def new_waves(signal_count: int, places: int) -> Waves:
