@@ -67,6 +67,8 @@ def _propagate_each(
         lead_load, trail_load = Load(columns[k, 0], columns[k, 2]), Load(columns[k, 1], columns[k, 3])
         pulse = Pulse(columns[k, 5], columns[k, 6], columns[k, 7], columns[k, 8])
         free = free_pulse(tables, arc, lead_load, trail_load, pulse)
-        real = degrade(tables, arc, trail_load, pulse.trail_slew_ps, free, columns[k, 4], ZERO)
+        real = degrade(
+            tables, arc, trail_load, pulse.trail_slew_ps, free, columns[k, 4], ZERO, ZERO, pulse.lead_slew_ps
+        )
         for field in range(4):
             outputs[0, k, field], outputs[1, k, field] = free[field], real[field]

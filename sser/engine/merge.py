@@ -154,7 +154,9 @@ def shape_pulses(
             pulse = _between(lead, trail)
             if not is_ideal:
                 arc, load = trail.cause >> MAX_STAGE_INPUTS, load_leaving(stage, 1 - rest)
-                pulse = degrade(tables, arc, load, trail.input_slew_ps, pulse, own, shared, lag)
+                pulse = degrade(
+                    tables, arc, load, trail.input_slew_ps, pulse, own, shared, lag, lead.input_slew_ps
+                )
             is_alive = ends & (pulse.trail_ps > pulse.lead_ps)
             joins = is_alive & (made > 0) & ((pulse.lead_ps <= last.trail_ps) | (made == MAX_PULSES))
             is_new = is_alive & ~joins

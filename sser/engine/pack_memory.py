@@ -168,10 +168,17 @@ def _gather(context: Any, builder: Any, array: Any, kind: Any, places: Any) -> A
 
 @intrinsic
 def gather(_: Any, array: Any, places: Any) -> Any:
+    """The values at a pack of places; or at one."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if places != INTS:
+            pointer = _pointer(context, builder, arguments[0], array, arguments[1], 1)
+            return builder.extract_element(builder.load(pointer, align=4), INT(0))
         return _gather(context, builder, arguments[0], array, arguments[1])
 
-    return _pack_of(array)(array, INTS), emit
+    if places == INTS:
+        return _pack_of(array)(array, INTS), emit
+    return _pack_of(array).element(array, types.int64), emit
 
 
 @intrinsic

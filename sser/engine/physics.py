@@ -12,7 +12,7 @@ import numpy as np
 from numpy import float32
 
 from sser.engine.compiled import inlined
-from sser.engine.pack_memory import interpolate
+from sser.engine.pack_memory import gather, interpolate
 from sser.engine.packs import Pack, as_float, at_least, at_most, bits_of, root, where, whole
 from sser.engine.tables import Tables
 from sser.library.model import EXCESS_KNOTS, EXCESS_ROOT_STEP, FULLNESS_KNOTS, SLEW_KNOTS
@@ -92,15 +92,17 @@ def degrade(
     own: Pack,
     shared: Pack,
     lag: Pack = ZERO,
+    lead_input_slew_ps: Pack = ZERO,
 ) -> Pulse:
     """The output pulse, from the one that two independent edges would make; of no width if it dies.
 
     The two edges vary independently: `own` is the deviate of their difference, and `lag` of their sum.
+    `input_slew_ps` is the trailing edge's. The leading edge's matters only with variation.
     """
     _, _, _, recovery_ps, _, _, _, least_ps = _edge_values(tables, arc, load, input_slew_ps)
     free_ps = free.trail_ps - free.lead_ps
     spare_ps = at_least(free_ps - least_ps, ZERO)
-    fullness = root(spare_ps / (spare_ps + recovery_ps))
+    fullness = root(spare_ps / (spare_ps + recovery_ps + tables.recovery_per_slew * free.lead_slew_ps))
     knot, share = _split(at_most(fullness, float32(0.9999)) * float32(_FULLNESSES - 1))
     load_knot, load_share = _split(load.position)
     slew_knot, slew_share = _slew_position(tables, input_slew_ps)
@@ -112,8 +114,9 @@ def degrade(
             (share, slew_share, load_share),
         )
     )
-    widening_ps = deviation_ps * own + shared_ps * shared
-    lead_ps = free.lead_ps + shift_ps + HALF * (deviation_ps * lag - widening_ps)
+    growth = ONE + gather(tables.deviation_per_slew, arc) * lead_input_slew_ps / (recovery_ps + input_slew_ps)
+    widening_ps = growth * (deviation_ps * own + shared_ps * shared)
+    lead_ps = free.lead_ps + shift_ps + HALF * (growth * deviation_ps * lag - widening_ps)
     pulse = Pulse(
         lead_ps,
         lead_ps + (free_ps - loss_ps + widening_ps),

@@ -141,7 +141,9 @@ def _pass_lone(sweep: Sweep, waves: Waves, desk: Desk, signal: int, first: int, 
     pulse, trail_load = read_pulses(waves, places), load_leaving(stage, 1 - rest)
     own, shared, lag = _deviates(sweep, desk, signal, first, tags, rest)
     free = free_pulse(sweep.tables, arc, load_leaving(stage, rest), trail_load, pulse)
-    pulse = degrade(sweep.tables, arc, trail_load, pulse.trail_slew_ps, free, own, shared, lag)
+    pulse = degrade(
+        sweep.tables, arc, trail_load, pulse.trail_slew_ps, free, own, shared, lag, pulse.lead_slew_ps
+    )
     write_rows(waves.pulses, used.places, pulse)
     count = min(arrivals.sizes[0] - first, PACK)
     is_made = (lane_numbers() < count) & (pulse.trail_ps > pulse.lead_ps) & (free.trail_ps > free.lead_ps)

@@ -19,6 +19,8 @@ class Tables(NamedTuple):
     strike_shapes: Cells
     edges: Cells  # [arc, source, load, slew]
     pulses: Cells  # [arc, source, load, slew, fullness]
+    deviation_per_slew: Cells  # [arc, source]
+    recovery_per_slew: np.float32
     load_count: int
     per_least_slew: np.float32
     variance: np.float32  # of the process, relative to that of the library
@@ -45,7 +47,7 @@ def pack_tables(stages: Sequence[StageModel], least_slew_ps: float, relative_sig
         least_width_ps = stage.pulses.width_loss_ps[..., 0]
         return [
             *lead,
-            np.broadcast_to(stage.recovery_ps[:, None], least_width_ps.shape),
+            np.broadcast_to(stage.recovery_mix[0] * stage.recovery_ps[:, None], least_width_ps.shape),
             *trail,
             least_width_ps,
         ]
@@ -68,6 +70,10 @@ def pack_tables(stages: Sequence[StageModel], least_slew_ps: float, relative_sig
         strike_shapes=_pack(stages, strike_shapes),
         edges=_pack(stages, edges),
         pulses=_pack(stages, pulses),
+        deviation_per_slew=np.array(
+            [s for stage in stages for s in stage.deviation_per_slew.flat], np.float32
+        ),
+        recovery_per_slew=np.float32(stages[0].recovery_mix[1] if stages else 0),
         load_count=len(stages[0].loads_ff) if stages else 2,
         per_least_slew=np.float32(1 / least_slew_ps),
         variance=np.float32(variance),

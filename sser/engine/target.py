@@ -16,6 +16,7 @@ from sser.engine.sites import Sites, aim_at_sites, find_sites
 from sser.engine.spectrum import Spectrum
 from sser.engine.tables import Tables, pack_tables
 from sser.engine.timing import Timing, forecast_gains_ps, time_circuit
+from sser.engine.traffic import reader_states
 from sser.engine.variation import Variation
 from sser.errors import InputError
 from sser.library.loading import Loads, find_loads
@@ -76,7 +77,7 @@ def prepare_target(
         raise InputError(
             "the circuit has no output and no flip-flop", next((f.path for f in design.circuit.files), None)
         )
-    loads = find_loads(mapped)
+    loads = find_loads(mapped, reader_states(mapped))
     reaches = np.zeros(len(mapped.kind), bool)
     reaches[mapped.endpoint_signal] = True
     mark_reaching(mapped.fanin, mapped.arity, reaches)

@@ -13,14 +13,14 @@ from sser.engine.physics import ZERO, leading_edge
 from sser.engine.queue import Queue, pop, push
 from sser.engine.tables import Cells, Tables, first_strike_rows
 from sser.engine.target import Target
-from sser.library.loading import Floats, hold_resistances_kohm, mean_pin_ff
+from sser.engine.traffic import reader_states
+from sser.library.loading import Floats, hold_resistances_kohm, pin_loads_ff
 from sser.library.stage_circuit import MAX_STAGE_INPUTS
 from sser.library.templates import IDEAL
 from sser.netlist.circuit import Indices
 from sser.netlist.graph import row_starts
 
 _PLAIN, _MILLER = 0, 1
-_USUAL, _PASSING = 0, 1
 _UNCHANGED_PS = 1e-3
 
 MODEL = np.dtype(
@@ -29,7 +29,7 @@ MODEL = np.dtype(
         ("first_row", np.int32),
         ("drain_um2", np.float64, 2),  # by the output's value
         ("hold_kohm", np.float64, 2),
-        ("pin_ff", np.float64, (MAX_STAGE_INPUTS, 2, 2, 2)),  # by pin, and then as in `mean_pin_ff`
+        ("pin_ff", np.float64, MAX_STAGE_INPUTS),  # the mean over the states
     ],
     align=True,
 )
@@ -37,9 +37,9 @@ SIGNAL = np.dtype(
     [
         ("model", np.int32),
         ("size", np.float64),
-        ("surely_passes", np.float64),
         ("hold_kohm", np.float64, 2),
         ("load_ff", np.float64, (2, 2)),  # [plain or Miller, the value that it leaves]
+        ("pin_ff", np.float32, (MAX_STAGE_INPUTS, 2, 2)),  # each pin's part of its driver's `load_ff`
     ],
     align=True,
 )
@@ -71,14 +71,14 @@ def new_sizing(target: Target) -> Sizing:
         for value in (0, 1):
             held = [state for state in circuit.states if circuit.value(state) == value]
             model["hold_kohm"][value] = stage.hold_kohm[held].sum() / max(len(held), 1)
-        model["pin_ff"][: circuit.input_count] = [mean_pin_ff(stage, p) for p in range(circuit.input_count)]
+        model["pin_ff"][: circuit.input_count] = stage.pin_ff[:, list(circuit.states)].mean(axis=1)
 
     signals = np.zeros(len(mapped.kind), SIGNAL)
     signals["model"], signals["size"] = mapped.model, mapped.size
     signals["hold_kohm"] = hold_resistances_kohm(mapped)
     signals["load_ff"] = np.stack([target.loads.load_ff, target.loads.miller_ff], axis=1)
-    readers = np.bincount(mapped.fanin[mapped.fanin >= 0], minlength=len(signals))
-    signals["surely_passes"] = ~target.graph.stages["is_endpoint"] / np.maximum(readers, 1)
+    for readers, pin, pin_ff in pin_loads_ff(mapped, reader_states(mapped), target.loads):
+        signals["pin_ff"][readers, pin] = pin_ff[:, : _MILLER + 1]
     return Sizing(
         target.graph.stages,
         signals,
@@ -96,13 +96,11 @@ def resize(sizing: Sizing, signals: Indices, models: Indices, sizes: Floats, _so
         old, new = sizing.models[signal.model], sizing.models[models[k]]
         for pin in range(stage.arity):
             driver = sizing.signals[stage.fanin[pin]]
-            for row in (_USUAL, _PASSING):
-                share = driver.surely_passes if row == _PASSING else 1 - driver.surely_passes
-                for part in (_PLAIN, _MILLER):
-                    for value in range(2):
-                        place = (pin, row, part, value)
-                        added_ff = sizes[k] * new.pin_ff[place] - signal.size * old.pin_ff[place]
-                        driver.load_ff[part, value] += share * added_ff
+            growth = sizes[k] * new.pin_ff[pin] / (signal.size * old.pin_ff[pin])
+            for part in (_PLAIN, _MILLER):
+                for value in range(2):
+                    driver.load_ff[part, value] += (growth - 1) * signal.pin_ff[pin, part, value]
+                    signal.pin_ff[pin, part, value] *= growth
             _place_load(sizing, stage.fanin[pin])
         signal.model, signal.size, stage.first_arc = models[k], sizes[k], new.first_arc
         for value in range(2):

@@ -5,7 +5,16 @@ from dataclasses import astuple
 
 import numpy as np
 
-from sser.library.model import EXCESS_KNOTS, FULLNESS_KNOTS, SLEW_KNOTS, Cell, Library, StageModel
+from sser.library.model import (
+    EDGE_TIME_KNOTS,
+    EXCESS_KNOTS,
+    FULLNESS_KNOTS,
+    LIGHTNESS_KNOTS,
+    SLEW_KNOTS,
+    Cell,
+    Library,
+    StageModel,
+)
 from sser.library.stage_circuit import MAX_STAGE_INPUTS
 
 
@@ -27,6 +36,9 @@ def check_library(library: Library) -> None:
     _require(bool(library.stages), "it has no stages")
     for index, stage in enumerate(library.stages):
         _check_stage(stage, len(library.stages[0].loads_ff), f"stage {index}")
+    mixes = np.array([stage.recovery_mix for stage in library.stages])
+    _require((mixes == mixes[0]).all(), "its stages differ in how they recover")
+    _require(mixes[0, 0] > 0 and mixes[0, 1] >= 0, "its stages recover in no time")
     for name, cell in library.cells.items():
         _check_cell(cell, library, f"cell {name}")
 
@@ -39,11 +51,15 @@ def _check_stage(stage: StageModel, loads: int, what: str) -> None:
     )
     states, arcs, slews = 1 << pins, len(stage.edges.delay_ps), len(SLEW_KNOTS)
     _require(set(stage.circuit.states) <= set(range(states)), f"{what} has a bad state")
+    sizes = (len(stage.circuit.transistors), 2)
     expected: list[tuple[tuple[int, ...], list[np.ndarray]]] = [
-        ((2,), [stage.drain_area_um2]),
-        ((pins, states), [stage.pin_ff, stage.miller_ff, stage.creep_ff, stage.arc_of]),
+        ((2,), [stage.drain_area_um2, stage.recovery_mix]),
+        ((pins, states), [stage.arc_of]),
         ((states, loads, 2), [stage.excess_per_ff]),
-        ((3, pins, states), [stage.pin_per_lightness_ff]),
+        ((3, len(EDGE_TIME_KNOTS), len(LIGHTNESS_KNOTS), pins, states), [stage.pins_ff]),
+        ((arcs, 2), [stage.deviation_per_slew]),
+        ((states, *sizes), [stage.strike_direction]),
+        ((arcs, 2, loads, slews, 2, *sizes), [stage.pulse_direction]),
         ((2, 2, 3), [stage.meetings]),
         ((states,), [stage.current_ma, stage.hold_kohm]),
         ((loads,), [stage.loads_ff, stage.recovery_ps]),

@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from dataclasses import asdict, fields, is_dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,17 +18,19 @@ from sser.formats.spice import Transistor
 from sser.library.checks import check_library
 from sser.library.conditions import Process
 from sser.library.flip_flop import FlipFlopModel
+from sser.library.migration import from_version_1
 from sser.library.model import Cell, CellStage, EdgeTables, Library, PulseTables, StageModel, StrikeTables
 from sser.library.stage_circuit import StageCircuit
 from sser.netlist.cells import CellLogic, Function
 from sser.resources import data_folder
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_LIBRARY_BYTES = 1 << 30  # unpacked
 DEFAULT_LIBRARY = "ptm45"
 _MANIFEST = "manifest.json"
+_HEADER_START = 10  # in a .npy file: after its magic, its version and the header's length
 # Low bits that are rounded away, so that the file packs well. Pulse tables hold small corrections.
-_DROPPED_BITS, _DROPPED_PULSE_BITS = 8, 16
+_USUAL_DROPPED_BITS, _DROPPED_BITS = 8, {"pulses": 16, "pulse_direction": 19}
 _TABLE_GROUPS = {"strike": StrikeTables, "edges": EdgeTables, "pulses": PulseTables}
 
 
@@ -57,7 +59,7 @@ def write_library(library: Library, path: PathLike) -> None:
     members = {_MANIFEST: json.dumps(manifest, indent=1, allow_nan=False).encode()}
     for index, stage in enumerate(library.stages):
         for name, value in vars(stage).items():
-            dropped = _DROPPED_PULSE_BITS if name == "pulses" else _DROPPED_BITS
+            dropped = _DROPPED_BITS.get(name, _USUAL_DROPPED_BITS)
             if name in _TABLE_GROUPS:
                 members |= {
                     f"{index}/{name}/{key}.npy": _array_bytes(table, dropped)
@@ -114,6 +116,8 @@ def _library(manifest: dict[str, Any], load: Callable[[str], np.ndarray]) -> Lib
             parts[name] = group(
                 **{table.name: load(f"{index}/{name}/{table.name}") for table in fields(group)}
             )
+        if manifest["format_version"] == 1:
+            parts |= from_version_1(load, index)
         parts |= {
             part.name: load(f"{index}/{part.name}") for part in fields(StageModel) if part.name not in parts
         }
@@ -166,13 +170,16 @@ def _array_bytes(array: np.ndarray, dropped_bits: int) -> bytes:
 
 def _array(content: bytes) -> np.ndarray:
     """Unlike `np.load`, this cannot be made to allocate more than the file holds."""
+    start = _HEADER_START + int.from_bytes(content[_HEADER_START - 2 : _HEADER_START], "little")
+    shape, is_fortran, dtype = _header(content[:start])
+    if is_fortran or dtype.kind not in "fi" or math.prod(shape) * dtype.itemsize != len(content) - start:
+        raise ValueError("an array is not a plain table of numbers")
+    return np.frombuffer(content, dtype, offset=start).reshape(shape)
+
+
+@lru_cache(maxsize=256)
+def _header(content: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """Slow to parse, and most arrays share theirs."""
     stream = io.BytesIO(content)
     np.lib.format.read_magic(stream)
-    shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(stream)
-    if (
-        is_fortran
-        or dtype.kind not in "fi"
-        or math.prod(shape) * dtype.itemsize != len(content) - stream.tell()
-    ):
-        raise ValueError("an array is not a plain table of numbers")
-    return np.frombuffer(content, dtype, offset=stream.tell()).reshape(shape)
+    return np.lib.format.read_array_header_1_0(stream)

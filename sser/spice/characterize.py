@@ -22,29 +22,36 @@ from sser.library.conditions import Process
 from sser.library.flip_flop import FlipFlopModel
 from sser.library.model import Cell, CellStage, Library, StageModel
 from sser.library.stage_circuit import StageCircuit
-from sser.spice.drive import measure_drive, measure_pins_ff
+from sser.spice.drive import measure_drive
 from sser.spice.fit_nominal import fit_nominal
 from sser.spice.fit_variation import fit_variation
 from sser.spice.flip_flops import NotAFlipFlopError, characterize_flip_flop, footprint_um2
-from sser.spice.meetings import measure_meetings
 from sser.spice.ngspice import TIME_STEP_PS, ngspice_version
 from sser.spice.observations import Observations, observe
 from sser.spice.regression import TooFewSamplesError
-from sser.spice.samples import TREES_IN_BATCH, join_records, run_resumably, simulate_batch, simulate_spread
+from sser.spice.samples import (
+    TREES_IN_BATCH,
+    join_records,
+    run_resumably,
+    simulate_batch,
+    simulate_fan_outs,
+    simulate_spread,
+)
+from sser.spice.small_decks import StageFacts, measure_stage
 from sser.spice.stages import (
     NotStaticLogicError,
     cell_logic,
-    drain_areas_um2,
     prepare_cell,
     split_into_stages,
 )
 from sser.spice.table_errors import poor_fit_notes, table_errors
 from sser.spice.trees import Records, TreeMaker
 
-_SAMPLING_VERSION = 1  # changes whenever the trees do, so that older batches are not resumed from
+_SAMPLING_VERSION = 2  # changes whenever the trees do, so that older batches are not resumed from
 _KEY_DIGITS = 16
 _UNSEEN_SHARE = 0.08
-_BATCHES_PER_SPREAD = 6
+_FAN_OUT_SHARE = 0.4  # batches of trees with one large load, for each batch of the others
+_SPREAD_SHARE = 0.7
 
 
 @dataclass(frozen=True)
@@ -96,21 +103,34 @@ def characterize(
     maker = TreeMaker(
         stages, [measure_drive(stage, card, recipe.process) for stage in stages], recipe.process
     )
-    batch_count = math.ceil(recipe.trees_per_arc * len(maker.arcs) / TREES_IN_BATCH)
-    unseen_count, spread_count = (
-        math.ceil(_UNSEEN_SHARE * batch_count),
-        4 + batch_count // _BATCHES_PER_SPREAD,
-    )
+    least_slew_ps = round(min(drive.transition_ps(0.0) for drive in maker.drives), 2)
     folder = _resume_folder(
         work_folder, version, card.text, recipe.process, stages, recipe.sigma, recipe.seed
     )
-    sampling = (maker, card, recipe.sigma, recipe.seed)
-    batches = {
-        folder / f"batch-{k:05d}.npz": partial(simulate_batch, *sampling, k)
-        for k in range(unseen_count + batch_count)
+    small_decks = {
+        folder / f"stage-{k:05d}.npz": partial(
+            measure_stage, stage, drive, card, recipe.process, recipe.sigma, least_slew_ps
+        )
+        for k, (stage, drive) in enumerate(zip(stages, maker.drives, strict=True))
     }
+    batch_count = math.ceil(recipe.trees_per_arc * len(maker.arcs) / TREES_IN_BATCH)
+    sampling = (maker, card, recipe.sigma, recipe.seed)
+    unseen_batches: dict[Path, Callable[[], Records]] = {}
+    batches: dict[Path, Callable[[], Records]] = {}
+    for name, simulate, count in (
+        ("batch", simulate_batch, batch_count),
+        ("fan-out", simulate_fan_outs, math.ceil(_FAN_OUT_SHARE * batch_count)),
+    ):
+        unseen_count = math.ceil(_UNSEEN_SHARE * count)
+        tasks = [
+            (folder / f"{name}-{k:05d}.npz", partial(simulate, *sampling, k))
+            for k in range(unseen_count + count)
+        ]
+        unseen_batches.update(tasks[:unseen_count])
+        batches.update(tasks[unseen_count:])
     spreads = {
-        folder / f"spread-{k:05d}.npz": partial(simulate_spread, *sampling, k) for k in range(spread_count)
+        folder / f"spread-{k:05d}.npz": partial(simulate_spread, *sampling, k)
+        for k in range(max(math.ceil(_SPREAD_SHARE * batch_count), 4))
     }
     registers = {
         _resume_folder(
@@ -120,7 +140,9 @@ def characterize(
         for name, (cell, _) in others.items()
     }
     with Runner(jobs, scheduler) as runner:
-        done = run_resumably(registers | batches | spreads, runner, on_progress)
+        done = run_resumably(
+            registers | small_decks | unseen_batches | batches | spreads, runner, on_progress
+        )
 
     flip_flops = {}
     for path, (name, (_, reason)) in zip(registers, others.items(), strict=True):
@@ -129,19 +151,16 @@ def characterize(
         else:
             skipped[name] = reason
 
-    pins_ff = [
-        measure_pins_ff(*pair, card, recipe.process) for pair in zip(stages, maker.drives, strict=True)
+    facts = [
+        StageFacts(stage, drive, **done[path])
+        for stage, drive, path in zip(stages, maker.drives, small_decks, strict=True)
     ]
-    sampled = [done[path] for path in batches]
-    unseen, seen = (
-        observe(join_records(part), maker, pins_ff)
-        for part in (sampled[:unseen_count], sampled[unseen_count:])
+    unseen, seen, *copies = (
+        observe(join_records([done[path] for path in paths]), facts, least_slew_ps)
+        for paths in (unseen_batches, batches, *([path] for path in spreads))
     )
-    least_slew_ps = round(min(drive.transition_ps(0) for drive in maker.drives), 2)
-    models = tuple(_fit(maker, k, card, pins_ff[k], least_slew_ps, recipe, seen) for k in range(len(stages)))
-    errors = table_errors(
-        models, least_slew_ps, unseen, [observe(done[path], maker, pins_ff) for path in spreads]
-    )
+    models = _fit(maker, facts, least_slew_ps, recipe.sigma, seen)
+    errors = table_errors(models, least_slew_ps, unseen, copies)
     record = {
         "sser_version": __version__,
         "simulator": version,
@@ -151,7 +170,7 @@ def characterize(
         "diffusion_um": recipe.diffusion_um,
         "seed": recipe.seed,
         "trees_per_arc": recipe.trees_per_arc,
-        "trees": batch_count * TREES_IN_BATCH,
+        "trees": len(batches) * TREES_IN_BATCH,
         "stage_samples": len(seen),
         "skipped_cells": skipped,
         "table_errors": errors,
@@ -206,23 +225,14 @@ def _flip_flop(cell: Subcircuit, card: ModelCard, process: Process) -> Records:
 
 
 def _fit(
-    maker: TreeMaker,
-    index: int,
-    card: ModelCard,
-    pins_ff: np.ndarray,
-    least_slew_ps: float,
-    recipe: Recipe,
-    seen: Observations,
-) -> StageModel:
-    seen = seen[seen.stage == index]
-    areas_um2 = np.array(drain_areas_um2(maker.stages[index], card))
-    meetings = measure_meetings(maker.stages[index], maker.drives[index], card, recipe.process)
+    maker: TreeMaker, facts: list[StageFacts], least_slew_ps: float, sigma: float, seen: Observations
+) -> tuple[StageModel, ...]:
     try:
-        nominal = fit_nominal(maker, index, pins_ff, meetings, areas_um2, least_slew_ps, seen)
-        return fit_variation(nominal, least_slew_ps, recipe.sigma, seen)
+        nominal = fit_nominal(maker, facts, least_slew_ps, seen)
+        return tuple(fit_variation(nominal, facts, least_slew_ps, sigma, seen))
     except TooFewSamplesError:
         raise InputError(
-            f"too few pulses passed a {maker.stages[index].input_count}-input stage to build its tables: "
+            "too few pulses passed one of the stages to build its tables: "
             "raise --samples (the runs so far are kept), and check that --supply suits the card"
         ) from None
 

@@ -1,23 +1,24 @@
 """What a stage does on its own: how hard it holds its output, and what its pins weigh."""
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from sser.formats.spice import ModelCard
 from sser.library.conditions import Process
-from sser.library.model import USUAL_LIGHTNESS
+from sser.library.model import EDGE_TIME_KNOTS, LIGHTNESS_KNOTS
 from sser.library.stage_circuit import StageCircuit
 from sser.spice.ngspice import Deck, Floats, rail
 
+_Load = TypeVar("_Load", float, Floats)
 _SMALL_SIGNAL = 0.03  # of the supply
 _ROUGH_RAMP_PS = 30.0
-# The ramp's length in transition times, and the part of its swing over which charge is counted.
-_EARLY_RAMP = (4.0, (0.0, 0.5))
-_LATE_RAMP = (6.0, (0.5, 0.75))
-_SLOW_RAMP = (16.0, (0.0, 0.5))
-_LIGHTNESSES = np.array([0.1, 0.35, 0.6, 0.85])
+# A real edge slows as it goes: ramps like its early and its late part, in edge times.
+_EARLY_RAMP, _LATE_RAMP = 1.1, 1.5
+_EARLY_SWING, _LATE_SWING = (0.0, 0.5), (0.5, 0.75)
+_TAIL_RAMP = 1.6  # what a struck node's tail adds, in the strike's fall times
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Drive:
     def lightness(self, load_ff: Floats) -> Floats:
         return self.full_swing_pin_ff / (self.full_swing_pin_ff + load_ff)
 
-    def transition_ps(self, load_ff: float) -> float:
+    def transition_ps(self, load_ff: _Load) -> _Load:
         """Roughly how long the output takes to swing, with its own drains counted as one more pin."""
         return (load_ff + self.full_swing_pin_ff) * self.supply_v / self.current_ma
 
@@ -59,27 +60,32 @@ def measure_drive(stage: StageCircuit, card: ModelCard, process: Process) -> Dri
     return Drive(current_ma, resistance_kohm, float(pins_ff[:, list(stage.states)].mean()), process.supply_v)
 
 
-def measure_pins_ff(stage: StageCircuit, drive: Drive, card: ModelCard, process: Process) -> Floats:
-    """A pin's charge for each volt, by [usual or per lightness, plain or Miller or creep, pin, state].
+def measure_pins_ff(
+    stage: StageCircuit, drive: Drive, card: ModelCard, process: Process, least_slew_ps: float
+) -> Floats:
+    """A pin's charge for each volt: the table `StageModel.pins_ff`.
 
-    The early part of an edge sets its time. In the late part the stage's own output moves and pushes back,
-    the sooner the less it is loaded.
+    The early part of an edge sets its time. In the late part the stage's own output moves and pushes back:
+    the sooner, the less it is loaded and the slower the edge is.
     """
-    transition_ps = drive.transition_ps(1.5 * drive.full_swing_pin_ff)
+    edges_ps = EDGE_TIME_KNOTS * least_slew_ps
+    parts = (
+        (_EARLY_RAMP * edges_ps, _EARLY_SWING),
+        (_LATE_RAMP * edges_ps, _LATE_SWING),
+        (_EARLY_RAMP * edges_ps + _TAIL_RAMP * process.strike_fall_ps, _EARLY_SWING),
+    )
+    loads_ff = drive.full_swing_pin_ff * (1 / np.maximum(LIGHTNESS_KNOTS, 0.02) - 1)
     measured_ff = np.array(
         [
             [
-                _pin_capacitances_ff(stage, card, process, ramp * transition_ps, load_ff, swing)
-                for ramp, swing in (_EARLY_RAMP, _LATE_RAMP, _SLOW_RAMP)
+                [_pin_capacitances_ff(stage, card, process, ramp_ps, load_ff, swing) for load_ff in loads_ff]
+                for ramp_ps in ramps_ps
             ]
-            for load_ff in drive.full_swing_pin_ff * (1 / _LIGHTNESSES - 1)
+            for ramps_ps, swing in parts
         ]
     )
-    measured_ff[:, 1:] -= measured_ff[:, :1]
-    line = np.polynomial.polynomial.polyfit(
-        _LIGHTNESSES - USUAL_LIGHTNESS, measured_ff.reshape(len(_LIGHTNESSES), -1), 1
-    )
-    return line.reshape(2, *measured_ff.shape[1:])
+    measured_ff[1:] -= measured_ff[0]
+    return measured_ff
 
 
 def _pin_capacitances_ff(

@@ -6,10 +6,23 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from sser.library.model import FROM_GATE, FROM_STRIKE, LEADING, TRAILING, USUAL_LIGHTNESS, Table
+from sser.library.model import (
+    FROM_GATE,
+    FROM_STRIKE,
+    LEADING,
+    PLAIN,
+    RECOVERY_TRANSITIONS,
+    TRAILING,
+    USUAL_EDGE_TIME,
+    USUAL_LIGHTNESS,
+    Table,
+    edge_time,
+    pins_at_ff,
+)
 from sser.library.stage_circuit import StageCircuit
 from sser.spice.ngspice import Floats
-from sser.spice.trees import LEVELS, ROOT, Records, TreeMaker
+from sser.spice.small_decks import StageFacts
+from sser.spice.trees import LEVELS, ROOT, Records
 
 ENOUGH_SAMPLES = 20
 _MIDDLE = LEVELS.index(0.5)
@@ -88,13 +101,17 @@ def width_ps(pulses: NDArray[np.floating]) -> Floats:
     return np.asarray(pulses[..., TRAILING] - pulses[..., LEADING], float)
 
 
-def observe(records: Records, maker: TreeMaker, pins_ff: Sequence[Floats]) -> Observations:
-    """`pins_ff` holds `measure_pins_ff` of each stage."""
+def observe(records: Records, facts: Sequence[StageFacts], least_slew_ps: float) -> Observations:
     parent, size, is_struck = records["parent"], records["size"], records["parent"] == ROOT
-    usual_ff, _ = _loads_ff(records, maker, pins_ff, None)
-    (loads_ff, millers_ff, creeps_ff), change_ff = _loads_ff(
-        records, maker, pins_ff, usual_ff[0].mean(axis=1)
-    )
+    # As in a circuit, the loads are found twice: a pin's weight depends on its stage's and on its driver's.
+    edge_times, lightnesses = np.full(len(size), USUAL_EDGE_TIME), np.full(len(size), USUAL_LIGHTNESS)
+    rough_ff = _loads_ff(records, facts, edge_times, lightnesses)[0][PLAIN].mean(axis=1)
+    for index, stage in enumerate(facts):
+        rows = records["stage"] == index
+        recovery_ps = RECOVERY_TRANSITIONS * stage.drive.transition_ps(rough_ff[rows])
+        edge_times[rows] = edge_time(recovery_ps, least_slew_ps)
+        lightnesses[rows] = stage.drive.lightness(rough_ff[rows])
+    (loads_ff, millers_ff, creeps_ff), change_ff = _loads_ff(records, facts, edge_times, lightnesses)
     nominal, varied = (_pulses(records[name], is_struck) for name in ("times_ps", "varied_times_ps"))
     reached = np.isfinite(records["times_ps"][:, LEADING])
     varied_lead_ps = records["varied_times_ps"][:, LEADING, _MIDDLE]
@@ -120,27 +137,22 @@ def observe(records: Records, maker: TreeMaker, pins_ff: Sequence[Floats]) -> Ob
 
 
 def _loads_ff(
-    records: Records, maker: TreeMaker, pins_ff: Sequence[Floats], own_loads_ff: Floats | None
+    records: Records, facts: Sequence[StageFacts], edge_times: Floats, lightnesses: Floats
 ) -> tuple[Floats, Floats]:
     """[plain or Miller or creep, row, edge], and by row what variation adds to the plain load."""
     parent, size = records["parent"], records["size"]
     loads_ff, change_ff = np.zeros((3, len(parent), 2)), np.zeros(len(parent))
-    loads_ff[0] = records["wire_ff"][:, None]
-    for stage, (usual_ff, per_lightness_ff) in enumerate(pins_ff):
-        rows = np.flatnonzero((records["stage"] == stage) & (parent != ROOT))
+    loads_ff[PLAIN] = records["wire_ff"][:, None]
+    for index, stage in enumerate(facts):
+        rows = np.flatnonzero((records["stage"] == index) & (parent != ROOT))
         pin, state = records["pin"][rows], records["state"][rows]
-        lighter = (
-            0.0
-            if own_loads_ff is None
-            else maker.drives[stage].lightness(own_loads_ff[rows]) - USUAL_LIGHTNESS
-        )
-        for edge, start in ((LEADING, state), (TRAILING, state ^ 1 << pin)):
-            weights_ff = size[rows] * (usual_ff[:, pin, start] + lighter * per_lightness_ff[:, pin, start])
-            for part, part_ff in enumerate(weights_ff):
-                np.add.at(loads_ff[part, :, edge], parent[rows], part_ff)
-        shares = _gate_area_shares(maker.stages[stage])
+        pins_ff = pins_at_ff(stage.pins_ff, edge_times[parent[rows]], lightnesses[rows])
+        starts = np.stack([state, state ^ 1 << pin], axis=1)
+        weights_ff = size[rows, None, None] * pins_ff[np.arange(len(rows))[:, None], :, pin[:, None], starts]
+        np.add.at(loads_ff.transpose(1, 2, 0), parent[rows], weights_ff)
+        shares = _gate_area_shares(stage.circuit)
         area_change = np.einsum("rtk,rt->r", records["deviations"][rows, : shares.shape[1]], shares[pin])
-        np.add.at(change_ff, parent[rows], size[rows] * usual_ff[0, pin, state] * area_change)
+        np.add.at(change_ff, parent[rows], weights_ff[:, LEADING, PLAIN] * area_change)
     return loads_ff / size[:, None], change_ff / size
 
 

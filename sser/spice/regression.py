@@ -1,14 +1,17 @@
-"""The two ways in which scattered SPICE samples become functions."""
+"""The ways in which scattered SPICE samples become functions."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.interpolate import RBFInterpolator
+from scipy.spatial.distance import cdist
 
 from sser.spice.ngspice import Floats
 
 MIN_SAMPLES = 10
 _MAX_SAMPLES = 2500  # the fit's cost grows with the cube
+_MOST_CENTRES, _SAMPLES_PER_CENTRE = 160, 12
+_POOLED_RIDGE = 1e-4
 _LEAST_OWN_SPREAD = 0.15
 _LINEAR_ONLY = 1e-3  # a feature scaled this small takes part only in the spline's linear term
 
@@ -54,6 +57,43 @@ class Surface:
         return slopes
 
 
+class PooledSurface:
+    """A smooth function through very many points, made of a few bumps, that fades out with `extent`."""
+
+    def __init__(self, features: Sequence[Floats], extent: Floats, values: Floats):
+        points = np.stack(features, axis=1)
+        if len(points) < MIN_SAMPLES:
+            raise TooFewSamplesError
+        self._low, self._high = points.min(axis=0), points.max(axis=0)
+        # Each centre is the point furthest from those before it, so that rare conditions get theirs.
+        centres, distances = [], np.full(len(points), np.inf)
+        for _ in range(min(len(points) // _SAMPLES_PER_CENTRE + 1, _MOST_CENTRES)):
+            centres.append(points[distances.argmax()])
+            distances = np.minimum(distances, ((points - centres[-1]) ** 2).sum(axis=1))
+        self._centres = np.array(centres)
+        self._terms = robust_fit(self._design(points, extent), values, _POOLED_RIDGE)
+
+    def __call__(self, features: Sequence[Floats], extent: Floats) -> Floats:
+        """[..., value], for features that broadcast together."""
+        *features, extent = np.broadcast_arrays(*features, extent)
+        points = np.clip(np.stack(features, axis=-1).reshape(-1, len(features)), self._low, self._high)
+        return (self._design(points, extent.ravel()) @ self._terms).reshape(*extent.shape, -1)
+
+    def _design(self, points: Floats, extent: Floats) -> Floats:
+        return extent[:, None] * np.sqrt(1 + cdist(points, self._centres, "sqeuclidean"))
+
+
+def robust_fit(design: Floats, values: Floats, ridge: float) -> Floats:
+    """[term, value], by ridge regression. A row far from the fit of its first value counts for less."""
+    weights = np.ones(len(values))
+    for _ in range(3):
+        weighted = design.T * weights
+        terms = np.linalg.solve(weighted @ design + ridge * np.eye(design.shape[1]), weighted @ values)
+        misses = np.abs(values[:, 0] - design @ terms[:, 0]) + 1e-12
+        weights = np.minimum(1.0, np.quantile(misses, 0.95) / misses)
+    return terms
+
+
 def _independent(features: Sequence[Floats], linear: Sequence[Floats]) -> list[bool]:
     """Which linear features add to those before them. Slopes on the others would be huge, and cancel."""
     known, is_used = [np.ones_like(features[0]), *features], []
@@ -88,3 +128,9 @@ def sparse_fit(design: Floats, values: Floats) -> Floats:
         noise = max(float(np.sqrt((weights * residuals**2).sum() / freedom)), 1e-3 * spread)
         weights = np.minimum(1.0, (3 * noise / (np.abs(residuals) + 1e-30)) ** 2)
     return terms / scale
+
+
+def rising(curves: Floats) -> Floats:
+    """Strictly rising along the last axis, so that it can be inverted. The wide end is trusted most."""
+    lowest_ahead = np.minimum.accumulate(curves[..., ::-1], axis=-1)[..., ::-1]
+    return lowest_ahead + 1e-7 * np.arange(curves.shape[-1])

@@ -17,6 +17,7 @@ from sser.spice.trees import (
     CLIP_SIGMAS,
     ROOT,
     Records,
+    Tree,
     TreeMaker,
     describe_trees,
     draw_deviations,
@@ -33,7 +34,24 @@ def simulate_batch(maker: TreeMaker, card: ModelCard, sigma: float, seed: int, b
     In every other batch the struck stage stays nominal, as its large spread drowns that of the later stages.
     """
     rng = np.random.default_rng([seed, batch])
-    trees = [maker.draw(rng) for _ in range(TREES_IN_BATCH)]
+    return _simulate_twins([maker.draw(rng) for _ in range(TREES_IN_BATCH)], maker, card, sigma, rng, batch)
+
+
+def simulate_fan_outs(maker: TreeMaker, card: ModelCard, sigma: float, seed: int, batch: int) -> Records:
+    """As `simulate_batch`, for trees with one large load."""
+    rng = np.random.default_rng([seed, batch, 3])
+    trees = [maker.draw_fan_out(rng) for _ in range(TREES_IN_BATCH)]
+    return _simulate_twins(trees, maker, card, sigma, rng, batch)
+
+
+def _simulate_twins(
+    trees: Sequence[Tree],
+    maker: TreeMaker,
+    card: ModelCard,
+    sigma: float,
+    rng: np.random.Generator,
+    batch: int,
+) -> Records:
     records = describe_trees(trees)
     deviations = records["deviations"] = draw_deviations(rng, sigma, _deviations_shape(maker, records))
     if batch % 2:
@@ -45,7 +63,7 @@ def simulate_batch(maker: TreeMaker, card: ModelCard, sigma: float, seed: int, b
 
 def simulate_spread(maker: TreeMaker, card: ModelCard, sigma: float, seed: int, point: int) -> Records:
     """Copies of one tree in which one stage alone varies: a direct measure of that stage's deviation."""
-    rng = np.random.default_rng([seed, point, 2])
+    rng = np.random.default_rng([seed, point, 4])
     tree, depth = maker.draw(rng), (0, 1, 0, 2)[point % 4]
     nodes = tuple(
         replace(n, is_leaf=n.is_leaf or n.depth > depth) for n in tree.nodes if n.depth <= depth + 1

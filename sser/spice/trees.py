@@ -56,6 +56,7 @@ class TreeMaker:
         # Small stages, and the weakly held states that cause most errors, get more of the samples.
         self._arc_shares = _shares([len(stages[k].arcs) ** -0.5 for k, _, _ in self.arcs])
         self._strike_shares = _shares([self._strike_priority(k, state) for k, state in self.strikes])
+        self._fan_out_shares = _shares([len(stages[k].arcs) ** -1.5 for k, _, _ in self.arcs])
         self._leaf_shares = _shares([len(stage.transistors) ** -1.5 for stage in stages])
 
     def unit_load_ff(self, stage: int) -> float:
@@ -103,6 +104,57 @@ class TreeMaker:
             tuple(nodes), float(charge_fc), self.process.strike_fall_ps * (excess + 1.1) + 1.2 * longest_ps
         )
 
+    def draw_fan_out(self, rng: np.random.Generator) -> Tree:
+        """A path on which one stage drives a large load, and gets a pulse that may be too short to swing it.
+
+        Much of each load is wire, or gates that do not switch, as on a net with many readers.
+        """
+        heavy_depth = int(rng.choice(3, p=[0.2, 0.25, 0.55]))
+        last_depth = heavy_depth + 3
+        stage, pin, state = self.arcs[rng.choice(len(self.arcs), p=self._fan_out_shares)]
+        nodes: list[Node] = []
+        size, parent, pin, loads_ff, transitions_ps = 1.0, ROOT, ROOT, [], []
+
+        def hold_kohm(stage: int, size: float) -> float:
+            kohm = self.drives[stage].hold_resistance_kohm.max() / size
+            return kohm * rng.uniform(0.1, 1.6) * (rng.random() < 0.75)
+
+        def add_leaf(parent: int, load_ff: float) -> None:
+            driver = nodes[parent]
+            value = self.stages[driver.stage].value(driver.state)
+            stage, pin, state = self._draw_receiver(rng, value, is_leaf=True, may_block=True)
+            size = load_ff / self.drives[stage].full_swing_pin_ff
+            wire_ff = size * self.unit_load_ff(stage) * min(_draw_effort(rng), 12.0)
+            nodes.append(
+                Node(stage, state, size, parent, pin, driver.depth + 1, wire_ff, hold_kohm(stage, size), True)
+            )
+
+        for depth in range(last_depth):
+            heavy_effort = math.exp(rng.uniform(math.log(3.0), math.log(45.0)))
+            effort = heavy_effort if depth == heavy_depth else min(_draw_effort(rng), rng.uniform(0.5, 8.0))
+            loads_ff.append(self.unit_load_ff(stage) * effort)
+            transitions_ps.append(self.drives[stage].transition_ps(loads_ff[-1]))
+            wire_ff = size * loads_ff[-1] * rng.uniform(0, 0.95 if rng.random() < 0.3 else 0.3)
+            pins_ff = size * loads_ff[-1] - wire_ff
+            nodes.append(Node(stage, state, size, parent, pin, depth, wire_ff, hold_kohm(stage, size), False))
+            parent = len(nodes) - 1
+            has_leaf = rng.random() < (0.85 if depth == heavy_depth else 0.3)
+            leaf_share = 1.0 if depth == last_depth - 1 else rng.uniform(0.2, 0.95) * has_leaf
+            if leaf_share:
+                add_leaf(parent, leaf_share * pins_ff)
+            value = self.stages[stage].value(state)
+            stage, pin, state = self._draw_receiver(rng, value, False, False, self._fan_out_shares)
+            size = (1 - leaf_share) * pins_ff / self.drives[stage].full_swing_pin_ff
+
+        fall_ps = self.process.strike_fall_ps
+        spans = max(
+            transitions_ps[heavy_depth] / fall_ps * 2 ** rng.uniform(-0.8, 1.2), rng.uniform(0.7, 1.6)
+        )
+        excess = min(spans - 0.55, 2.6) if heavy_depth else rng.uniform(0.0, 1.2)
+        critical_fc = self.rough_critical_charge_fc(nodes[0].stage, nodes[0].state, loads_ff[0])
+        duration_ps = fall_ps * (excess + 1.1) + 1.2 * sum(transitions_ps)
+        return Tree(tuple(nodes), float(critical_fc * math.exp(excess)), duration_ps)
+
     def rough_critical_charge_fc(self, stage: int, state: int, load_ff: Floats | float) -> Floats:
         """The charge whose peak current matches the stage's, plus what the load takes."""
         fall_ps, rise_ps = self.process.strike_fall_ps, self.process.strike_rise_ps
@@ -117,15 +169,21 @@ class TreeMaker:
         return max(weakness**2, 0.3) * len(circuit.states) ** -0.4
 
     def _draw_receiver(
-        self, rng: np.random.Generator, driver_value: int, is_leaf: bool, may_block: bool
+        self,
+        rng: np.random.Generator,
+        driver_value: int,
+        is_leaf: bool,
+        may_block: bool,
+        arc_shares: Floats | None = None,
     ) -> tuple[int, int, int]:
+        arc_shares = self._arc_shares if arc_shares is None else arc_shares
         while True:
             if is_leaf:
                 stage = int(rng.choice(len(self.stages), p=self._leaf_shares))
                 circuit = self.stages[stage]
                 pin, state = int(rng.integers(circuit.input_count)), int(rng.choice(circuit.states))
             else:
-                stage, pin, state = self.arcs[rng.choice(len(self.arcs), p=self._arc_shares)]
+                stage, pin, state = self.arcs[rng.choice(len(self.arcs), p=arc_shares)]
             circuit = self.stages[stage]
             is_usable = state ^ 1 << pin in circuit.states and (may_block or circuit.passes(pin, state))
             if state >> pin & 1 == driver_value and is_usable:

@@ -26,10 +26,10 @@ from sser.errors import InputError
 from sser.files import InputFile
 from sser.formats.records import records
 from sser.formats.spice import ModelCard
-from sser.library.model import FROM_GATE, FROM_STRIKE, Library
-from sser.library.templates import IDEAL
+from sser.library.model import Library
 from sser.spice.circuit_deck import CircuitBench
-from sser.spice.ngspice import Floats, ngspice_version
+from sser.spice.ngspice import ngspice_version
+from sser.spice.pairing import paired_deviates
 from sser.spice.table_errors import LEAST_WIDTH_PS
 from sser.spice.trees import draw_deviations
 
@@ -133,7 +133,7 @@ def _pair(
             2,
         )
         deviations = draw_deviations(stream(target.settings.seed, "transistors", number), sigma, shape)
-        die = _paired_deviates(bench, strike, deviations)
+        die = paired_deviates(bench, strike, deviations)
     steps = trace_strike(target, strike, die)
     started = time.perf_counter()
     simulated = bench.simulate(strike, stop_time_ps(mapped.library, steps), deviations)
@@ -171,28 +171,6 @@ def _pair(
 
 def _widest_ps(pulses: Sequence[Interval] | None) -> float:
     return max((trail_ps - lead_ps for lead_ps, trail_ps in pulses or ()), default=0.0)
-
-
-def _paired_deviates(bench: CircuitBench, strike: Strike, deviations: Floats) -> np.ndarray:
-    """The one deviate of each stage that stands for its transistors' widths and lengths."""
-    mapped, active = bench.mapped, bench.switchable(strike)
-    die, is_active = np.zeros((len(mapped.kind), 3), np.float32), set(active)
-    for signal in (signal for signal in active if mapped.model[signal] != IDEAL):
-        stage, state, inputs = (
-            mapped.library.stages[mapped.model[signal]],
-            bench.state(signal, strike),
-            bench.inputs[signal],
-        )
-        if signal == active[0]:
-            direction = stage.strike_direction[state]
-        else:
-            pins = [pin for pin, driver in enumerate(inputs) if driver in is_active]
-            pin = max(pins, key=lambda pin: stage.circuit.passes(pin, state))
-            direction = stage.pulse_direction[
-                stage.arc_of[pin, state], FROM_STRIKE if inputs[pin] == active[0] else FROM_GATE
-            ]
-        die[signal, :2] = (direction * deviations[signal, : len(direction)]).sum() / mapped.library.sigma
-    return die
 
 
 def _summary(

@@ -212,10 +212,14 @@ class PlainCircuit:
         spare_ps = trail.time - lead.time - self._least_width_ps(signal, 1 - rest, trail)
         if spare_ps <= 0 or trail.time <= lead.time:
             return None
-        fullness = math.sqrt(spare_ps / (spare_ps + reader(vars(model), (), load)("recovery_ps")))
+        own_share, per_slew = model.recovery_mix.tolist()
+        recovery_ps = own_share * reader(vars(model), (), load)("recovery_ps")
+        fullness = math.sqrt(spare_ps / (spare_ps + recovery_ps + per_slew * lead.slew))
         axes = load, (self.slews, trail.input_slew), (FULLNESS_KNOTS.tolist(), fullness)
         read = reader(vars(model.pulses), trail.arc, *axes)
         widening_ps = read("width_deviation_ps") * own + read("width_shared_ps") * shared
+        slow_lead = lead.input_slew / (recovery_ps + trail.input_slew)
+        widening_ps *= 1 + model.deviation_per_slew.item(*trail.arc) * slow_lead
         width_ps = trail.time - lead.time - read("width_loss_ps") + read("width_shift_ps") * self.variance
         start_ps = lead.time + read("lead_shift_ps") - widening_ps / 2
         if width_ps + widening_ps <= 0:

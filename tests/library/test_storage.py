@@ -73,7 +73,7 @@ def test_rounding_is_small_and_has_no_bias(small, path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda m: m.update(format_version=2), "format version 2.*upgrade"),
+        (lambda m: m.update(format_version=3), "format version 3.*upgrade"),
         (lambda m: m.update(format_version="1"), "damaged"),
         (lambda m: m.pop("cells"), "damaged"),
         (lambda m: m.update(sigma=0), "out of range"),
@@ -107,6 +107,9 @@ def test_a_spoilt_manifest_is_refused(path, change, cause):
         ("loads_ff", on_array(lambda table: table[::-1].copy()), "do not rise"),
         ("drain_area_um2", on_array(lambda table: -table), "area"),
         ("drain_area_um2", on_array(lambda table: 0 * table), "area"),
+        ("recovery_mix", on_array(lambda table: 0 * table), "recover in no time"),
+        ("deviation_per_slew", on_array(lambda table: table[:1]), "wrong shape"),
+        ("pulse_direction", on_array(lambda table: table[:1]), "wrong shape"),
         ("hold_kohm", lambda content: content[:-4], "not a plain table"),
         ("hold_kohm", lambda content: None, "damaged"),
     ],

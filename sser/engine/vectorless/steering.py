@@ -103,7 +103,17 @@ def _invert_step(
         in_ps = high_ps if is_varied else (low_ps + high_ps) / 2
         pulse = Pulse(ZERO, float32(in_ps), shape.lead_slew_ps, shape.trail_slew_ps)
         free = free_pulse(tables, arc, lead_load, trail_load, pulse)
-        pulse = degrade(tables, arc, trail_load, shape.trail_slew_ps, free, float32(is_varied), ZERO)
+        pulse = degrade(
+            tables,
+            arc,
+            trail_load,
+            shape.trail_slew_ps,
+            free,
+            float32(is_varied),
+            ZERO,
+            ZERO,
+            shape.lead_slew_ps,
+        )
         out_ps = float(pulse.trail_ps - pulse.lead_ps)
         if is_varied:
             break

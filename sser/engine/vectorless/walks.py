@@ -222,7 +222,9 @@ def _carry(
         own, shared = deviates(variation, junction.signal, rest, legs[k].draw, shared_draw)
         trail_load = load_leaving(stage, 1 - rest)
         free = free_pulse(tables, arc, load_leaving(stage, rest), trail_load, pulse)
-        pulse = degrade(tables, arc, trail_load, pulse.trail_slew_ps, free, own, shared)
+        pulse = degrade(
+            tables, arc, trail_load, pulse.trail_slew_ps, free, own, shared, ZERO, pulse.lead_slew_ps
+        )
         if pulse.trail_ps <= pulse.lead_ps or free.trail_ps <= free.lead_ps:
             return 0.0
     return float(pulse.trail_ps - pulse.lead_ps)

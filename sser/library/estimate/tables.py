@@ -15,11 +15,14 @@ from sser.library.estimate.technology import Stack, Technology
 from sser.library.model import (
     FULLNESS_KNOTS,
     LEADING,
+    PLAIN,
+    SLEW_KNOTS,
     TRAILING,
     EdgeTables,
     PulseTables,
     StageModel,
     StrikeTables,
+    knot_weights,
 )
 from sser.library.stage_circuit import StageCircuit
 
@@ -43,7 +46,7 @@ def stage_model(sized: SizedStage, alike: dict[str, str]) -> StageModel:
     critical_fc, strikes = zip(*map(strike_of, stacks, np.round(current_ma, 9).tolist()), strict=True)
 
     leaders = list(dict.fromkeys(alike.values()))
-    edges, pulses = [], []
+    edges, pulses, deviations_per_slew = [], [], []
     for leader in leaders:
         drives = []
         for value in (0, 1):
@@ -59,6 +62,7 @@ def stage_model(sized: SizedStage, alike: dict[str, str]) -> StageModel:
             lead, trail = drives[value], drives[1 - value]
             edges.append([scaler.edge(*lead, value, LEADING), scaler.edge(*trail, value, TRAILING)])
             pulses.append(scaler.pulse(lead[1], *trail, value))
+            deviations_per_slew.append(trail[0].model.deviation_per_slew[_arc(trail[0], value)])
 
     first_arc = np.array([2 * leaders.index(alike[name]) for name in stage.inputs])
     held_kohm = [stack.model.hold_kohm[stack.state] * stack.current_ma for stack in stacks]
@@ -66,26 +70,27 @@ def stage_model(sized: SizedStage, alike: dict[str, str]) -> StageModel:
     pin_values = np.array(states) >> np.arange(len(stage.inputs))[:, None] & 1
     inverters = sized.pin_ff[:, None] / technology.base_pin_ff
     passes = [[circuit.passes(pin, state) for state in states] for pin in range(len(stage.inputs))]
+    blocked_ff = np.zeros((3, 1, 1, *pin_values.shape))
+    blocked_ff[PLAIN] = inverter.pin_ff[0, pin_values]
     return StageModel(
         circuit=circuit,
         drain_area_um2=sized.drains_um[::-1] * technology.diffusion_um,
-        pin_ff=inverters * inverter.pin_ff[0, pin_values],
-        miller_ff=inverters * inverter.miller_ff[0, pin_values] * passes,
-        pin_per_lightness_ff=inverters * inverter.pin_per_lightness_ff[:, 0, pin_values] * passes,
-        creep_ff=inverters * inverter.creep_ff[0, pin_values] * passes,
+        pins_ff=inverters * np.where(passes, inverter.pins_ff[..., 0, pin_values], blocked_ff),
         excess_per_ff=np.zeros((len(states), len(loads_ff), 2)),
         meetings=_usual_meetings(technology),
         current_ma=current_ma,
         hold_kohm=technology.voltage_scale * np.array(held_kohm) / current_ma,
         loads_ff=loads_ff,
         recovery_ps=scaler.recovery_ps,
+        recovery_mix=inverter.recovery_mix,
         critical_charge_fc=np.array(critical_fc),
         arc_of=(first_arc[:, None] + pin_values).astype(np.int32),
         strike=StrikeTables(*np.stack(strikes, axis=1)),
         edges=EdgeTables(*np.array(edges).transpose(2, 0, 3, 1, 4, 5).copy()),
         pulses=PulseTables(*np.stack(pulses, axis=1)),
+        deviation_per_slew=np.array(deviations_per_slew),
         strike_direction=np.zeros((len(states), 0, 2)),
-        pulse_direction=np.zeros((len(pulses), 2, 0, 2)),
+        pulse_direction=np.zeros((len(pulses), 2, len(loads_ff), len(SLEW_KNOTS), 2, 0, 2)),
     )
 
 
@@ -144,8 +149,10 @@ class _Scaler:
         input_edge = technology.pin_ff / technology.current_ma.mean()
         stretch = (node_ff / trail_ma + input_edge) / (node_ff / lead_ma + input_edge)
         stretch *= self.recovery_ps / (self.time_scale * mixing @ stack.model.recovery_ps)
+        own_share = stack.model.recovery_mix[0]  # the rest of the recovery follows the leading edge as it is
+        stretch = own_share * stretch + 1 - own_share
         spare = stretch[:, None] * FULLNESS_KNOTS**2
-        refill = _weights(FULLNESS_KNOTS, np.sqrt(spare / (spare + 1 - FULLNESS_KNOTS**2)))
+        refill = knot_weights(FULLNESS_KNOTS, np.sqrt(spare / (spare + 1 - FULLNESS_KNOTS**2)))
         return tables @ refill.transpose(0, 2, 1)
 
     def _scaled(
@@ -168,14 +175,9 @@ class _Scaler:
         base_ff = self.technology.base_load_ff(
             stack, current_ma, self.drains_um, self.loads_ff, time_scale or self.time_scale
         )
-        return _weights(stack.model.loads_ff, base_ff)
+        return knot_weights(stack.model.loads_ff, base_ff)
 
 
 def _arc(stack: Stack, from_value: int) -> int:
     """The arc of the stack's first pin, with the other pins open."""
     return int(stack.model.arc_of[0, stack.state & ~1 | from_value])
-
-
-def _weights(knots: np.ndarray, values: np.ndarray) -> np.ndarray:
-    position = np.interp(values, knots, np.arange(len(knots)))
-    return np.maximum(1 - np.abs(position[..., None] - np.arange(len(knots))), 0).astype(np.float32)
