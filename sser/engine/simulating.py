@@ -19,6 +19,7 @@ from sser.engine.volley import MOST_PLACES
 from sser.errors import InputError
 from sser.library.mapping import MappedCircuit
 
+_STRIKES_WORTH_RANKING = 0.75  # for each signal: with fewer in a pool, ranking costs more than it saves
 _START, UNRANKED = Cursor(0, 0, 0), zero_rows(0)
 # Each thread's pool and waves are the largest part of its memory, so the strikers of one circuit share them.
 _SCRATCH: WeakKeyDictionary[MappedCircuit, threading.local] = WeakKeyDictionary()
@@ -37,12 +38,13 @@ class SimulatingStriker:
             self.points(plan.number, replicate),
         )
         tally, log = new_tally(self.target, len(batch.sites)), _new_log(0, 0)
-        most = FIRST_VOLLEY
+        most, strikes_in_pool = FIRST_VOLLEY, batch.counts.sum() / plan.pool_count
+        is_worth_ranking = strikes_in_pool >= _STRIKES_WORTH_RANKING * len(self.target.graph.stages)
         for index in pools:
             if stop.is_set():
                 break
             pool, cursor = self.pool(self.vectors.sample(replicate, plan.first_pool + index)), _START
-            ranks = self.ranks(pool)
+            ranks = self.ranks(pool) if is_worth_ranking else UNRANKED
             while cursor.entry < len(batch.sites) and not stop.is_set():
                 cursor, most = self._run_kernel(
                     points, pool, ranks, batch._replace(pool=index), cursor, most, tally, log

@@ -32,7 +32,7 @@ from sser.engine.volley import Volley, Waves, clear, new_volley, new_waves
 
 CHARGE_BINS = 2048  # of 1 fC; the last takes all beyond
 # More strikes in a volley fill more lanes, and fewer keep its pulses in the processor's caches.
-FIRST_VOLLEY, _LARGEST_VOLLEY, _AIMED_PLACES = 2048, 8192, 1 << 19
+FIRST_VOLLEY, _LARGEST_VOLLEY, _AIMED_PLACES = 2048, 16384, 1 << 19
 
 SITE_TALLY = np.dtype(
     [
