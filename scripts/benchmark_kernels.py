@@ -14,14 +14,15 @@ from sser.engine.choice import closed_path_odds
 from sser.engine.design import load_design
 from sser.engine.faults import make_workload
 from sser.engine.lanes import ALL_ONES, LANES, count_ones
+from sser.engine.launch import launch_volley
 from sser.engine.logic import settle, trace_flips, trace_open_paths
 from sser.engine.planning import fixed_plan
 from sser.engine.pools import unmasked_vectors
+from sser.engine.propagate import follow
 from sser.engine.ranking import rank_vectors
 from sser.engine.rounds import run_round
 from sser.engine.settings import Settings
 from sser.engine.simulating import UNRANKED, SimulatingStriker
-from sser.engine.strikes import strike_volley
 from sser.engine.target import prepare_target
 from sser.engine.transients import estimate_transients
 
@@ -174,7 +175,7 @@ def vector_instructions(path: Path) -> Iterator[Row]:
     """Compiles each kernel anew, as numba keeps no assembly in its cache."""
     striker = striker_of(path)
     unmasked_vectors(striker.target, striker.pool(striker.vectors.sample(0, 0)))
-    for kernel in (settle, trace_open_paths, trace_flips, rank_vectors, strike_volley):
+    for kernel in (settle, trace_open_paths, trace_flips, rank_vectors, launch_volley, follow):
         options = {name: value for name, value in kernel.targetoptions.items() if name != "nopython"}
         fresh = njit(**options)(kernel.py_func)
         fresh.compile(kernel.signatures[0])

@@ -12,11 +12,11 @@ from numpy import uint32
 from numpy.typing import NDArray
 
 from sser.engine.compiled import inlined, to_int
-from sser.engine.draws import WINDOWS, hashed, key_for, normal_of
+from sser.engine.draws import WINDOWS, normal_of
 from sser.engine.lanes import Rows
 from sser.engine.pack_memory import read, write, write_chosen
 from sser.engine.packs import PACK, count_true, lane_numbers
-from sser.engine.propagate import Sweep
+from sser.engine.propagate import Sweep, random_bits
 from sser.engine.volley import COUNT_BITS, COUNT_MASK, MAX_PULSES, VECTOR_BITS, Ints, Waves, bit_under
 
 NO_HIT = -1
@@ -52,17 +52,22 @@ class Hits(NamedTuple):
     margin_ps: NDArray[np.float32]  # as drawn for this strike
     earlier: Ints  # the same strike's hit before this one
     last: Ints  # by strike
+    spans: NDArray[np.void]  # of the strike that was last captured
 
 
-def new_hits(strikes: int, room: int) -> Hits:
-    strike, endpoint, train, earlier = np.zeros((4, room + PACK), np.int32)
+def new_hits(strikes: int, room: int, endpoint_count: int) -> Hits:
+    """There is always room for one strike."""
+    strike, endpoint, train, earlier = np.zeros((4, max(room, endpoint_count) + PACK), np.int32)
+    spans = np.empty(2 * MAX_PULSES * max(endpoint_count, 1), SPAN)
     return Hits(
-        strike, endpoint, train, np.zeros(room + PACK, np.float32), earlier, np.zeros(strikes, np.int32)
+        strike,
+        endpoint,
+        train,
+        np.zeros(len(strike), np.float32),
+        earlier,
+        np.zeros(strikes, np.int32),
+        spans,
     )
-
-
-def new_spans(endpoint_count: int) -> NDArray[np.void]:
-    return np.empty(2 * MAX_PULSES * max(endpoint_count, 1), SPAN)
 
 
 @inlined
@@ -80,11 +85,10 @@ def list_hits(
             endpoint = graph.endpoints[place]
             if count + span.end - span.start + PACK > len(hits.strike):
                 return False
-            key = to_int(key_for(sweep.key, WINDOWS + endpoint))
             for first in range(span.start, span.end, PACK):
                 tags = read(waves.tags, first)
                 is_hit = (lane_numbers() < span.end - first) & (bit_under(is_clocked, endpoint, tags) != 0)
-                spread = normal_of(sweep.points, hashed((tags >> VECTOR_BITS) + sweep.first_strike, key))
+                spread = normal_of(sweep.points, random_bits(sweep, tags >> VECTOR_BITS, WINDOWS + endpoint))
                 write_chosen(hits.strike, count, is_hit, tags >> VECTOR_BITS)
                 write_chosen(hits.train, count, is_hit, read(waves.trains, first))
                 write_chosen(
@@ -106,19 +110,15 @@ def capture(
     waves: Waves,
     hits: Hits,
     strike: int,
-    spans: NDArray[np.void],
     weight: float,
     endpoint_rates: NDArray[np.float64],
 ) -> Capture:
     """Of a strike that has a hit. Also adds each endpoint's time, times `weight`, to `endpoint_rates`."""
     hit, count, each_ps, period_ps = hits.last[strike], 0, 0.0, windows.period_ps
-    widest_hit, widest_ps, widest_spare_ps = hit, 0.0, -math.inf
+    spans, widest_hit, widest_ps, widest_spare_ps = hits.spans, hit, 0.0, -math.inf
     while hit != NO_HIT:
-        endpoint, train, margin_ps = (
-            to_int(uint32(hits.endpoint[uint32(hit)])),
-            hits.train[uint32(hit)],
-            hits.margin_ps[uint32(hit)],
-        )
+        endpoint, train = to_int(uint32(hits.endpoint[uint32(hit)])), hits.train[uint32(hit)]
+        margin_ps = hits.margin_ps[uint32(hit)]
         first, first_place = count, train >> COUNT_BITS
         for place in range(first_place, first_place + (train & COUNT_MASK)):
             trail_ps = np.float64(waves.pulses[uint32(place), 1])

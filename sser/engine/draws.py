@@ -51,7 +51,7 @@ def make_points(dimensions: int, rng: np.random.Generator) -> Points:
 def _normal_lines() -> NDArray[np.float32]:
     """The offsets and the slopes of straight pieces of the normal quantile, two to each octave of the tail.
 
-    Each passes through the two Gauss points of its piece, so its errors, of 0.006 at most, average out.
+    Each passes through the two Gauss points of its piece, so its errors, of 0.007 at most, average out.
     """
     ends = (_BITS_OF_HALF + (np.arange(NEAR + 1, dtype=np.int32) << _BITS_IN_HALF_OCTAVE)).view(float32)
     low, high = (ends[:-1] + np.diff(ends) * (1 + side / np.sqrt(3)) / 2 for side in (-1, 1))

@@ -7,7 +7,7 @@ from numpy import float32, uint64
 from numpy.typing import NDArray
 
 from sser.engine.choice import Groups, choose_vector, group_vectors, new_groups
-from sser.engine.compiled import inlined, to_int
+from sser.engine.compiled import SOURCES, inlined, kernel, to_int
 from sser.engine.draws import (
     CHARGE,
     SHARED_VARIATION,
@@ -29,7 +29,7 @@ from sser.engine.sites import SITE_STATE, Sites
 from sser.engine.spectrum import Spectrum, draw_charge
 from sser.engine.tables import Tables
 from sser.engine.variation import Variation, deviates
-from sser.engine.volley import VECTOR_BITS, Ints, Volley, Waves
+from sser.engine.volley import VECTOR_BITS, Ints, Volley
 
 _GREATEST_TILT = 2.0
 _ROWS_IN_STATE = SITE_STATE.itemsize // (4 * ROW)
@@ -85,15 +85,39 @@ def new_launch(strikes: int) -> Launch:
     )
 
 
+@kernel
+def launch_volley(
+    graph: Graph,
+    tables: Tables,
+    sites: Sites,
+    spectrum: Spectrum,
+    variation: Variation,
+    points: Points,
+    pool: Pool,
+    ranks: Rows,
+    batch: Batch,
+    cursor: Cursor,
+    most: int,
+    launch: Launch,
+    volley: Volley,
+    pulses: Singles,
+    _sources: int = SOURCES,
+) -> Cursor:
+    """Up to `most` strikes, whose pulses fill the first rows of `pulses`. Returns the next cursor."""
+    end = _deal_strikes(batch, cursor, most, launch, volley)
+    strikes = end.strike - cursor.strike
+    _draw_vectors(graph, sites, variation, points, pool, ranks, batch, strikes, launch, volley)
+    _draw_pulses(tables, sites, spectrum, variation, points, strikes, launch, volley, pulses)
+    return end
+
+
 @inlined
-def deal_strikes(batch: Batch, cursor: Cursor, most: int, launch: Launch, volley: Volley) -> Cursor:
-    """Gives up to `most` strikes their sites and their points. Returns the cursor after the last."""
+def _deal_strikes(batch: Batch, cursor: Cursor, most: int, launch: Launch, volley: Volley) -> Cursor:
+    """Gives each its site and its point."""
     entry, done, strike = cursor.entry, cursor.done, 0
     while entry < len(batch.sites):
-        count = batch.counts[entry]
-        turn = (
-            batch.pool + batch.sites[entry]
-        ) % batch.pool_count  # so that sites with few strikes use different pools
+        # Sites with few strikes take turns at the pools.
+        count, turn = batch.counts[entry], (batch.pool + batch.sites[entry]) % batch.pool_count
         first, end = count * turn // batch.pool_count + done, count * (turn + 1) // batch.pool_count
         taken = min(end - first, most - strike)
         for k in range(0, taken, PACK):
@@ -107,7 +131,7 @@ def deal_strikes(batch: Batch, cursor: Cursor, most: int, launch: Launch, volley
 
 
 @inlined
-def draw_vectors(
+def _draw_vectors(
     graph: Graph,
     sites: Sites,
     variation: Variation,
@@ -134,24 +158,21 @@ def draw_vectors(
             u = (np.uint32(volley.tag[strike]) + 0.5) * 2.0**-32
             state, vector, weight = choose_vector(launch.groups, stage.arity, ranks, signal, u)
             volley.signal[strike], volley.tag[strike] = signal, to_int(strike) << VECTOR_BITS | vector
-            launch.state[strike], launch.share[strike], launch.promise[strike] = (
-                first_state + state,
-                weight * each,
-                promise * each,
-            )
+            launch.state[strike] = first_state + state
+            launch.share[strike], launch.promise[strike] = weight * each, promise * each
             rest, causes = output_of(stage, state), launch.causes
             load = load_leaving(stage, 1 - rest)
             for field in range(_LOAD_FIELDS):
                 causes[strike, field] = load[field]
             causes[strike, ROW], causes[strike, ROW + 1] = deviates(variation, signal, rest, ZERO, ZERO)
         first = end
-    write(launch.state, strikes, 0)
+    write(launch.state, strikes, 0)  # for the idle lanes of the last pack
     for field in range(2 * ROW):
         write(launch.causes, 2 * ROW * strikes + PACK * field, 0)
 
 
 @inlined
-def draw_pulses(
+def _draw_pulses(
     tables: Tables,
     sites: Sites,
     spectrum: Spectrum,
@@ -160,7 +181,7 @@ def draw_pulses(
     strikes: int,
     launch: Launch,
     volley: Volley,
-    waves: Waves,
+    pulses: Singles,
 ) -> None:
     for first in range(0, strikes, PACK):
         indices, state = read(volley.point, first), read(launch.state, first)
@@ -173,10 +194,8 @@ def draw_pulses(
         tilt = at_most(0.8 * variation.own_sigma * weakening * steepness, _GREATEST_TILT)
         own_draw = normal_of(points, bits_at(points, indices, STRUCK_STAGE) >> 16)
         shared_draw = normal_of(points, bits_at(points, indices, SHARED_VARIATION) >> 16)
-        own, shared = (
-            (own_draw + tilt) * variation.own_sigma + die_own,
-            shared_draw * variation.shared_sigma + die_shared,
-        )
+        own = (own_draw + tilt) * variation.own_sigma + die_own
+        shared = shared_draw * variation.shared_sigma + die_shared
         likely_critical_fc = critical_fc * exp(ZERO - weakening * (own + shared))
         u = share_of(bits_at(points, indices, CHARGE))
         charge_fc, log_rate = draw_charge(spectrum, likely_critical_fc, centre, scale, u)
@@ -185,6 +204,5 @@ def draw_pulses(
         write(launch.log_rate, first, log_rate + log(area_um2) - tilt * (own_draw + HALF * tilt))
         write(volley.shared_draw, first, shared_draw)
         excess = log(charge_fc / critical_fc)
-        write_rows(
-            waves.pulses, first, strike_pulse(tables, bits_of(row), load, excess, driver_kohm, own, shared)
-        )
+        pulse = strike_pulse(tables, bits_of(row), load, excess, driver_kohm, own, shared)
+        write_rows(pulses, first, pulse)

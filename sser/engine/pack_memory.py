@@ -43,7 +43,7 @@ def aligned_zeros(shape: int | tuple[int, ...], dtype: Any) -> NDArray[Any]:
     return room[start : start + size].view(dtype).reshape(shape)
 
 
-def has_wide_shuffles(context: Any) -> bool:
+def _has_avx512(context: Any) -> bool:
     return "+avx512f" in context.codegen().magic_tuple()[2]
 
 
@@ -149,10 +149,18 @@ def write_chosen(_: Any, array: Any, start: Any, is_chosen: Any, value: Any) -> 
     kind = _pack_of(array)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        name = f"llvm.experimental.vector.compress.v{PACK}{'f32' if kind == FLOATS else 'i32'}"
-        pack = converted(context, builder, arguments[3], value, kind)
-        packed = call_llvm(builder, name, pack.type, [pack, arguments[2], pack.type(None)])
-        builder.store(packed, _pointer(context, builder, arguments[0], array, arguments[1]), align=4)
+        pack, place = converted(context, builder, arguments[3], value, kind), arguments[1]
+        if _has_avx512(context):
+            name = f"llvm.x86.avx512.mask.compress.v{PACK}{'f32' if kind == FLOATS else 'i32'}"
+            packed = call_llvm(builder, name, pack.type, [pack, pack.type(None), arguments[2]])
+            builder.store(packed, _pointer(context, builder, arguments[0], array, place), align=4)
+            return
+        steps = converted(context, builder, arguments[2], TRUTHS, INTS)
+        value_of, step_of = _lane_reader(builder, pack), _place_reader(builder, steps, 1)
+        for lane in range(PACK):
+            pointer = _pointer(context, builder, arguments[0], array, place)
+            builder.store(value_of(lane), builder.bitcast(pointer, pack.type.element.as_pointer()))
+            place = builder.add(place, step_of(lane))
 
     return types.void(array, types.int64, TRUTHS, value), emit
 
@@ -191,7 +199,7 @@ def gather_near(_: Any, array: Any, start: Any, steps: Any) -> Any:
         if steps != INTS:
             pointer = _pointer(context, builder, arguments[0], array, builder.add(first, arguments[2]), 1)
             return builder.extract_element(builder.load(pointer, align=4), INT(0))
-        if not has_wide_shuffles(context):
+        if not _has_avx512(context):
             places = builder.add(splat(builder, builder.trunc(first, INT)), arguments[2])
             return _gather(context, builder, arguments[0], array, places)
         low, high = (

@@ -20,12 +20,12 @@ from sser.engine.arrivals import (
     read_column,
     sort_arrivals,
 )
-from sser.engine.compiled import inlined, to_int
-from sser.engine.draws import FIRST_GATE, GATES, Points, hashed, key_for, normal_of, sobol_bits_at
+from sser.engine.compiled import SOURCES, inlined, kernel, to_int
+from sser.engine.draws import FIRST_GATE, GATES, POOLS, Points, hashed, key_for, normal_of, sobol_bits_at
 from sser.engine.graph import Graph, arcs_of, load_leaving, outputs_of
 from sser.engine.lanes import WORDS, Rows
 from sser.engine.logic import wake_readers
-from sser.engine.merge import MOST_EDGES, Edges, delay_inputs, new_edges, shape_pulses, switch_output
+from sser.engine.merge import Edges, delay_inputs, new_edges, shape_pulses, switch_output
 from sser.engine.pack_memory import ROW, aligned_zeros, gather, prefetch, read, write_rows
 from sser.engine.packs import PACK, Pack, count_true, everywhere, lane_numbers, largest, where
 from sser.engine.physics import ZERO, degrade, free_pulse
@@ -45,7 +45,8 @@ from sser.engine.volley import (
     read_pulses,
 )
 
-SPARE_PLACES = PACK * MOST_EDGES // 2  # the most that one pack can write
+SPARE_PLACES = PACK * MAX_PULSES  # the most that one pack can write
+_MOST_ARRIVALS = 1 << 27  # in one volley: they are counted in 32 bits, and a run must be able to stop
 
 
 class Desk(NamedTuple):
@@ -67,8 +68,8 @@ class Sweep(NamedTuple):
     values: Rows
     volley: Volley
     strikes: int
-    key: uint64  # with `first_strike`, which counts those of earlier volleys, it gives the random numbers
-    first_strike: int
+    pool: int  # its number in the replicate
+    first_strike: int  # how many the pool's earlier volleys had
 
 
 class Reach(NamedTuple):
@@ -87,8 +88,8 @@ def new_desk(strikes: int) -> Desk:
     return Desk(new_arrivals(strikes), aligned_zeros(strikes + PACK, np.int32), new_edges(), new_edges())
 
 
-@inlined
-def follow(sweep: Sweep, waves: Waves, desk: Desk) -> Reach:
+@kernel
+def follow(sweep: Sweep, waves: Waves, desk: Desk, _sources: int = SOURCES) -> Reach:
     """The struck pulses are in `waves`. Leaves every other pulse there, for the caller to clear."""
     graph, volley, arrivals = sweep.graph, sweep.volley, desk.arrivals
     waiting = 0
@@ -100,7 +101,7 @@ def follow(sweep: Sweep, waves: Waves, desk: Desk) -> Reach:
     while waiting:
         signal = pop(waves.queue, signal)
         waiting -= 1
-        if used.places > last_place:
+        if used.places > last_place or arrived > _MOST_ARRIVALS:
             continue
         stage, span = graph.stages[uint32(signal)], waves.spans[uint32(signal)]
         for pin in range(stage.arity):
@@ -128,7 +129,14 @@ def follow(sweep: Sweep, waves: Waves, desk: Desk) -> Reach:
         visited += 1
         if span.end > span.start:
             waiting += wake_readers(graph, waves.queue, signal)
-    return Reach(visited, arrived, used.places, used.places <= last_place)
+    return Reach(visited, arrived, used.places, used.places <= last_place and arrived <= _MOST_ARRIVALS)
+
+
+@inlined
+def random_bits(sweep: Sweep, strikes: Pack, purpose: int) -> Pack:
+    """The same however a pool's strikes are split into volleys."""
+    key = key_for(key_for(sweep.points.key, POOLS + sweep.pool), purpose)
+    return hashed(strikes + sweep.first_strike, to_int(key))
 
 
 @inlined
@@ -159,7 +167,7 @@ def _pass_several(
     tags, state = read_column(arrivals, group, TAG, first), read_column(arrivals, group, STATE, first)
     count = delay_inputs(graph, tables, waves, sweep.strikes, stage, arrivals, group, first, desk.edges)
     counts = switch_output(graph, signal, state, desk.edges, count, desk.output_edges)
-    rest, room = outputs_of(stage, state), largest(counts) // 2
+    rest, room = outputs_of(stage, state), min(largest(counts) // 2, MAX_PULSES)
     own, shared, lag = _deviates(sweep, desk, signal, first, tags, rest)
     places = used.places + room * lane_numbers()
     made = shape_pulses(tables, stage, rest, desk.output_edges, counts, own, shared, lag, waves, places)
@@ -183,14 +191,13 @@ def _deviates(
     sweep: Sweep, desk: Desk, signal: int, first: int, tags: Pack, rest: Pack
 ) -> tuple[Pack, Pack, Pack]:
     strikes, variation = tags >> VECTOR_BITS, sweep.variation
-    bits = hashed(strikes + sweep.first_strike, to_int(key_for(sweep.key, GATES + signal)))
+    bits = random_bits(sweep, strikes, GATES + signal)
     dimensions, own_bits, shared = FIRST_GATE + read(desk.gates_passed, first), bits, everywhere(ZERO)
     is_sobol = dimensions < sweep.points.dimensions
     if count_true(is_sobol):
         indices = gather(sweep.volley.point, strikes)
-        own_bits = where(
-            is_sobol, sobol_bits_at(sweep.points, indices, where(is_sobol, dimensions, 0)) >> 16, bits
-        )
+        sobol_bits = sobol_bits_at(sweep.points, indices, where(is_sobol, dimensions, 0))
+        own_bits = where(is_sobol, sobol_bits >> 16, bits)
     if variation.shared_sigma:
         shared = gather(sweep.volley.shared_draw, strikes)
     own, shared = deviates(variation, signal, rest, normal_of(sweep.points, own_bits), shared)

@@ -14,7 +14,7 @@ from sser.engine.checkpoint import Arrays
 from sser.engine.launch import Batch
 from sser.engine.pools import stream
 from sser.engine.runner import Runner
-from sser.engine.strikes import (
+from sser.engine.tally import (
     CHARGE_BINS,
     SITE_TALLY,
     TOTALS,

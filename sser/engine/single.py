@@ -12,16 +12,26 @@ from numpy.typing import NDArray
 from sser.engine.capture import WINDOW_SPREAD
 from sser.engine.compiled import SOURCES, kernel
 from sser.engine.draws import make_points
-from sser.engine.graph import load_leaving, output_of, state_of
+from sser.engine.graph import Graph, load_leaving, output_of
 from sser.engine.intervals import normal_quantile
 from sser.engine.lanes import zero_rows
 from sser.engine.logic import settle
-from sser.engine.physics import ZERO, strike_pulse
-from sser.engine.propagate import Desk, Sweep, follow, least_places, new_desk
+from sser.engine.physics import ZERO, Pulse, strike_pulse
+from sser.engine.propagate import Sweep, follow, least_places, new_desk
 from sser.engine.sites import Sites
+from sser.engine.tables import Tables
 from sser.engine.target import Target
 from sser.engine.variation import Variation, deviates
-from sser.engine.volley import COUNT_BITS, COUNT_MASK, Waves, new_volley, new_waves
+from sser.engine.volley import (
+    COUNT_BITS,
+    COUNT_MASK,
+    TOO_MANY_PULSES,
+    VECTOR_BITS,
+    Waves,
+    new_volley,
+    new_waves,
+)
+from sser.errors import InputError
 
 Interval = tuple[float, float]  # a pulse's edges, in ps after the strike
 Fate = Literal["struck", "too weak", "passed", "blocked", "cancelled", "filtered"]
@@ -54,27 +64,54 @@ def settled_values(target: Target, sources: Sequence[int] | NDArray) -> NDArray[
 
 def trace_strike(target: Target, strike: Strike, die: NDArray[np.float32] | None = None) -> list[Step]:
     """The nominal circuit, or the one with the deviates `die` (see `Variation`)."""
-    count = len(strike.values)
-    rows, waves = zero_rows(count), new_waves(count, least_places(count))
-    rows[:, 0] = strike.values
-    tables = target.tables._replace(variance=ZERO) if die is None else target.tables
-    variation = Variation(ZERO, ZERO, np.zeros((0, 3), float32) if die is None else die)
-    points = make_points(0, np.random.default_rng(0))  # scaled by a sigma of zero
-    sweep = Sweep(target.graph, tables, variation, points, rows, new_volley(1), 1, points.key, 0)
-    visited = _trace(sweep, target.sites, strike.site, strike.charge_fc, waves, new_desk(1))
+    waves, visited = fire_strikes(target, [strike], die)
     steps: list[Step] = []
-    for signal in waves.visited[:visited].tolist():
-        start, end, has_switched = waves.spans[signal].tolist()
-        train = int(waves.trains[start]) * (end > start)
-        found = waves.pulses[train >> COUNT_BITS :][: train & COUNT_MASK]
-        pulses = tuple((float(lead_ps), float(trail_ps)) for lead_ps, trail_ps, *_ in found)
+    for signal in visited:
+        pulses = pulses_on(waves, signal).get(0, ())
         fate: Fate = "passed" if pulses else "filtered"
         if not steps:
             fate = "struck" if pulses else "too weak"
-        elif not pulses and not has_switched:
+        elif not pulses and not waves.spans["has_switched"][signal]:
             fate = "cancelled" if _could_switch(target, strike.values, waves, signal) else "blocked"
         steps.append(Step(signal, fate, pulses))
     return steps
+
+
+def fire_strikes(
+    target: Target, strikes: Sequence[Strike], die: NDArray[np.float32] | None
+) -> tuple[Waves, list[int]]:
+    """One volley of at most LANES strikes, in the order of their sites. Also returns the signals reached."""
+    graph, count = target.graph, len(strikes)
+    tables = target.tables._replace(variance=ZERO) if die is None else target.tables
+    variation = Variation(ZERO, ZERO, np.zeros((0, 3), float32) if die is None else die)
+    values, volley = zero_rows(len(graph.stages)), new_volley(count)
+    waves = new_waves(len(graph.stages), least_places(count * len(graph.stages)))
+    for k, strike in enumerate(strikes):
+        signal = target.sites.signal[strike.site]
+        state = _state_of(graph, signal, strike.values)
+        values[:, k // 64] |= strike.values.astype(np.uint64) << np.uint64(k % 64)
+        volley.signal[k], volley.tag[k] = signal, k << VECTOR_BITS | k
+        waves.pulses[k] = _struck_pulse(
+            graph, tables, variation, target.sites, strike.site, state, float(strike.charge_fc)
+        )
+    points = make_points(0, np.random.default_rng(0))  # scaled by a sigma of zero
+    reach = follow(
+        Sweep(graph, tables, variation, points, values, volley, count, 0, 0), waves, new_desk(count)
+    )
+    if not reach.has_room:
+        raise InputError(TOO_MANY_PULSES)
+    return waves, waves.visited[: reach.signals].tolist()
+
+
+def pulses_on(waves: Waves, signal: int) -> dict[int, tuple[Interval, ...]]:
+    """By the strike's number in the volley."""
+    span = slice(waves.spans["start"][signal], waves.spans["end"][signal])
+    return {
+        tag >> VECTOR_BITS: tuple(
+            map(tuple, waves.pulses[train >> COUNT_BITS :][: train & COUNT_MASK, :2].tolist())
+        )
+        for tag, train in zip(waves.tags[span].tolist(), waves.trains[span].tolist(), strict=True)
+    }
 
 
 def endpoint_pulses(
@@ -112,13 +149,18 @@ def capture_chance(target: Target, pulses: Mapping[int, Sequence[Interval]]) -> 
     return float((end_ps[0] - start_ps[0] + np.maximum(new_ps, 0).sum(axis=0)).mean() / period_ps)
 
 
+def _state_of(graph: Graph, signal: int, values: NDArray[np.bool_]) -> int:
+    stage = graph.stages[signal]
+    return sum(int(values[driver]) << pin for pin, driver in enumerate(stage["fanin"][: stage["arity"]]))
+
+
 def _could_switch(target: Target, values: NDArray[np.bool_], waves: Waves, signal: int) -> bool:
     """Whether the quiet inputs leave the output open to those with pulses."""
     stage = target.graph.stages[signal]
     inputs = stage["fanin"][: stage["arity"]].tolist()
     is_quiet = waves.spans["start"][inputs] == waves.spans["end"][inputs]
     quiet = sum(1 << pin for pin in range(len(inputs)) if is_quiet[pin])
-    state = sum(int(values[driver]) << pin for pin, driver in enumerate(inputs))
+    state = _state_of(target.graph, signal, values)
     return (
         len(
             {
@@ -132,16 +174,19 @@ def _could_switch(target: Target, values: NDArray[np.bool_], waves: Waves, signa
 
 
 @kernel
-def _trace(
-    sweep: Sweep, sites: Sites, site: int, charge_fc: float, waves: Waves, desk: Desk, _sources: int = SOURCES
-) -> int:
-    """Returns the number of signals visited."""
-    signal = sweep.volley.signal[0] = sites.signal[site]
-    stage = sweep.graph.stages[signal]
-    state = state_of(stage, sweep.values, 0)
-    struck, rest = sites.states[sites.first_state[site] + state], output_of(stage, state)
-    own, shared = deviates(sweep.variation, signal, rest, ZERO, ZERO)
+def _struck_pulse(
+    graph: Graph,
+    tables: Tables,
+    variation: Variation,
+    sites: Sites,
+    site: int,
+    state: int,
+    charge_fc: float,
+    _sources: int = SOURCES,
+) -> Pulse:
+    signal = sites.signal[site]
+    stage, struck = graph.stages[signal], sites.states[sites.first_state[site] + state]
+    rest = output_of(stage, state)
+    own, shared = deviates(variation, signal, rest, ZERO, ZERO)
     excess, load = float32(math.log(charge_fc / struck.critical_fc)), load_leaving(stage, 1 - rest)
-    pulse = strike_pulse(sweep.tables, struck.row, load, excess, struck.driver_kohm, own, shared)
-    waves.pulses[0, 0], waves.pulses[0, 1], waves.pulses[0, 2], waves.pulses[0, 3] = pulse
-    return follow(sweep, waves, desk).signals
+    return strike_pulse(tables, struck.row, load, excess, struck.driver_kohm, own, shared)

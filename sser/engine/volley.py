@@ -20,6 +20,7 @@ MAX_PULSES = 16  # in one train; later ones join the last, which errs on the wid
 VECTOR_BITS, COUNT_BITS = LANES.bit_length() - 1, MAX_PULSES.bit_length()
 COUNT_MASK = (1 << COUNT_BITS) - 1
 MOST_PLACES = 1 << 31 - COUNT_BITS
+TOO_MANY_PULSES = f"one strike makes more than the limit of {MOST_PLACES:,} pulses in this circuit"
 
 Ints = NDArray[np.int32]
 

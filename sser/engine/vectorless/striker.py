@@ -8,7 +8,7 @@ from sser.engine.lanes import LANES, count_ones
 from sser.engine.rounds import Floats, Plan, make_batch, new_tally
 from sser.engine.sequential.workload import Workload
 from sser.engine.simulating import SimulatingStriker
-from sser.engine.strikes import Tally
+from sser.engine.tally import Tally
 from sser.engine.target import Target
 from sser.engine.vectorless.overlap import allow_for_overlap
 from sser.engine.vectorless.probability import find_roots, signal_probabilities

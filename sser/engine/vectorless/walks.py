@@ -15,8 +15,8 @@ from sser.engine.launch import Batch
 from sser.engine.physics import ZERO, Pulse, degrade, free_pulse, strike_pulse
 from sser.engine.sites import Sites
 from sser.engine.spectrum import Spectrum, alpha_share, draw_charge
-from sser.engine.strikes import CHARGE_BINS, Tally
 from sser.engine.tables import Cells, Tables
+from sser.engine.tally import CHARGE_BINS, Tally
 from sser.engine.variation import Variation, deviates
 from sser.engine.vectorless.records import AT_ENDPOINT, Origins, Paths
 from sser.library.model import FROM_GATE, FROM_STRIKE
