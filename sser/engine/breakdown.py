@@ -4,21 +4,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from sser.engine.intervals import half_width
-from sser.engine.lanes import LANES, Rows, count_ones
-from sser.engine.pools import fill_pool, new_pool, unmasked_vectors
 from sser.engine.rounds import Floats
 from sser.engine.settings import WITHOUT_EFFECT
-from sser.engine.simulating import SimulatingStriker
+from sser.engine.sites import areas_by_value_um2
 from sser.engine.strikers import Engine
 from sser.engine.target import Target
 from sser.engine.transients import TransientRates
 from sser.library.templates import Template
 
 CHARGE_BAND_FC = 10
-_MASKING_POOLS, _SITES_FOR_ONE_POOL = 4, 2000
 
 
 def node_table(target: Target, rates: TransientRates) -> pd.DataFrame:
@@ -51,33 +47,10 @@ def total_ci95(rates: TransientRates, nodes: pd.DataFrame) -> float:
     return rates.fit_ci95 if rates.fit > 0 else float(nodes["fit_ci95"].sum())
 
 
-def _struck_areas_um2(striker: Engine) -> Floats:
-    """The mean area that is exposed to strikes, and the part of it that logic does not mask."""
-    if not isinstance(striker, SimulatingStriker):
-        return striker.struck_areas_um2()
-    target = striker.target
-    signal = target.sites.signal
-    area_low_um2, area_high_um2 = _areas_by_value_um2(target)
-
-    def struck_area_um2(is_high: Rows, counts: Rows) -> float:
-        return (
-            float(count_ones(counts & is_high) @ area_high_um2 + count_ones(counts & ~is_high) @ area_low_um2)
-            / LANES
-        )
-
-    areas_um2 = []
-    for replicate in range(_MASKING_POOLS if len(signal) < _SITES_FOR_ONE_POOL else 1):
-        pool = new_pool(target)  # not the striker's, which this thread would keep
-        fill_pool(target, striker.vectors.sample(replicate, 0), pool)
-        is_high, is_seen = pool.values[signal], unmasked_vectors(target, pool)[signal]
-        areas_um2.append([struck_area_um2(is_high, is_seen | ~is_seen), struck_area_um2(is_high, is_seen)])
-    return np.mean(areas_um2, axis=0)
-
-
 def masking_steps(striker: Engine, rates: TransientRates) -> dict[str, float]:
     """The rate of all strikes, and what is left after each masking."""
     spectrum = striker.target.spectrum
-    raw_fit, logical_fit = _struck_areas_um2(striker) * (spectrum.neutron_fit + spectrum.alpha_fit)
+    raw_fit, logical_fit = striker.struck_areas_um2() * (spectrum.neutron_fit + spectrum.alpha_fit)
     electrical_fit = max(rates.counted.arrived_fit, rates.fit)
     return {
         "raw_fit": float(raw_fit),
@@ -144,16 +117,10 @@ def _unseen_bounds(target: Target, rates: TransientRates) -> Floats:
     unmasked_fit = rates.counted.sites["unmasked_fit"]
     # Where no strike even made a pulse, every strike is taken to make one that lasts the fall time.
     lasting = min(target.mapped.library.process.strike_fall_ps / target.windows.period_ps, 1.0)
-    raw_fit = np.maximum(*_areas_by_value_um2(target)) * (
+    raw_fit = np.maximum(*areas_by_value_um2(target.sites)) * (
         target.spectrum.neutron_fit + target.spectrum.alpha_fit
     )
     return target.has_path * share * np.where(unmasked_fit > 0, unmasked_fit, raw_fit * lasting)
-
-
-def _areas_by_value_um2(target: Target) -> tuple[NDArray[np.floating], NDArray[np.floating]]:
-    """A stage inverts, so it is low in its last state and high in its first."""
-    area_um2, first_state = target.sites.states["area_um2"], target.sites.first_state
-    return area_um2[first_state[1:] - 1], area_um2[first_state[:-1]]
 
 
 def _cell_label(template: Template) -> str:

@@ -77,9 +77,10 @@ def leading_edge(tables: Tables, arc: Pack, load: Load, slew_ps: Pack) -> tuple[
 
 
 @inlined
-def trailing_edge(tables: Tables, arc: Pack, load: Load, slew_ps: Pack) -> tuple[Pack, Pack]:
-    values = _edge_values(tables, arc, load, slew_ps)
-    return values[4], values[5] * slew_factor(values[6] * load.miller_ff)
+def free_pulse(tables: Tables, arc: Pack, lead_load: Load, trail_load: Load, pulse: Pulse) -> Pulse:
+    """Both edges of a pulse through one arc, each as if the other were far away."""
+    trail = _trailing_edge(_edge_values(tables, arc, trail_load, pulse.trail_slew_ps), trail_load)
+    return _delayed(pulse, leading_edge(tables, arc, lead_load, pulse.lead_slew_ps), trail)
 
 
 @inlined
@@ -99,7 +100,46 @@ def degrade(
     The two edges vary independently: `own` is the deviate of their difference, and `lag` of their sum.
     `input_slew_ps` is the trailing edge's. The leading edge's matters only with variation.
     """
-    _, _, _, recovery_ps, _, _, _, least_ps = _edge_values(tables, arc, load, input_slew_ps)
+    values = _edge_values(tables, arc, load, input_slew_ps)
+    return _shrink(tables, arc, load, values, input_slew_ps, free, own, shared, lag, lead_input_slew_ps)
+
+
+@inlined
+def pass_pulse(
+    tables: Tables,
+    arc: Pack,
+    lead_load: Load,
+    trail_load: Load,
+    pulse: Pulse,
+    own: Pack,
+    shared: Pack,
+    lag: Pack,
+) -> Pulse:
+    """`free_pulse` and then `degrade`, with one look-up less."""
+    values = _edge_values(tables, arc, trail_load, pulse.trail_slew_ps)
+    free = _delayed(
+        pulse, leading_edge(tables, arc, lead_load, pulse.lead_slew_ps), _trailing_edge(values, trail_load)
+    )
+    real = _shrink(
+        tables, arc, trail_load, values, pulse.trail_slew_ps, free, own, shared, lag, pulse.lead_slew_ps
+    )
+    return _only_if(free.trail_ps > free.lead_ps, real)
+
+
+@inlined
+def _shrink(
+    tables: Tables,
+    arc: Pack,
+    load: Load,
+    edge_values: tuple[Pack, ...],
+    input_slew_ps: Pack,
+    free: Pulse,
+    own: Pack,
+    shared: Pack,
+    lag: Pack,
+    lead_input_slew_ps: Pack,
+) -> Pulse:
+    _, _, _, recovery_ps, _, _, _, least_ps = edge_values
     free_ps = free.trail_ps - free.lead_ps
     spare_ps = at_least(free_ps - least_ps, ZERO)
     fullness = root(spare_ps / (spare_ps + recovery_ps + tables.recovery_per_slew * free.lead_slew_ps))
@@ -127,11 +167,14 @@ def degrade(
 
 
 @inlined
-def free_pulse(tables: Tables, arc: Pack, lead_load: Load, trail_load: Load, pulse: Pulse) -> Pulse:
-    """Both edges of a pulse through one arc, each as if the other were far away."""
-    lead_delay_ps, lead_slew_ps = leading_edge(tables, arc, lead_load, pulse.lead_slew_ps)
-    trail_delay_ps, trail_slew_ps = trailing_edge(tables, arc, trail_load, pulse.trail_slew_ps)
-    return Pulse(pulse.lead_ps + lead_delay_ps, pulse.trail_ps + trail_delay_ps, lead_slew_ps, trail_slew_ps)
+def _trailing_edge(edge_values: tuple[Pack, ...], load: Load) -> tuple[Pack, Pack]:
+    return edge_values[4], edge_values[5] * slew_factor(edge_values[6] * load.miller_ff)
+
+
+@inlined
+def _delayed(pulse: Pulse, lead: tuple[Pack, Pack], trail: tuple[Pack, Pack]) -> Pulse:
+    """Each edge is a delay and a slew."""
+    return Pulse(pulse.lead_ps + lead[0], pulse.trail_ps + trail[0], lead[1], trail[1])
 
 
 @inlined

@@ -80,11 +80,16 @@ def new_pool(target: Target) -> Pool:
     return Pool(zero_rows(signals), zero_rows(signals), zero_rows(len(target.mapped.endpoint_signal)))
 
 
-def fill_pool(target: Target, vectors: Vectors, pool: Pool) -> None:
+def settle_pool(target: Target, vectors: Vectors, pool: Pool) -> None:
+    """All but `is_open`."""
     outputs = len(target.mapped.circuit.outputs)
     pool.values[: target.graph.source_count] = vectors.values
     settle(target.graph, pool.values)
     pool.is_clocked[:outputs], pool.is_clocked[outputs:] = ALL_ONES, vectors.loads
+
+
+def fill_pool(target: Target, vectors: Vectors, pool: Pool) -> None:
+    settle_pool(target, vectors, pool)
     _mark_captures(target, pool, pool.is_open)
     trace_open_paths(target.graph, pool.values, pool.is_open)
     # Some flips pass only along several paths at once.

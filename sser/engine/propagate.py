@@ -28,7 +28,7 @@ from sser.engine.logic import wake_readers
 from sser.engine.merge import Edges, delay_inputs, new_edges, shape_pulses, switch_output
 from sser.engine.pack_memory import ROW, aligned_zeros, gather, prefetch, read, write_rows
 from sser.engine.packs import PACK, Pack, count_true, everywhere, lane_numbers, largest, where
-from sser.engine.physics import ZERO, degrade, free_pulse
+from sser.engine.physics import ZERO, pass_pulse
 from sser.engine.queue import pop, push
 from sser.engine.tables import Tables
 from sser.engine.variation import Variation, deviates, lag_deviate
@@ -148,13 +148,10 @@ def _pass_lone(sweep: Sweep, waves: Waves, desk: Desk, signal: int, first: int, 
     arc = arcs_of(sweep.graph, stage, pin_and_state) + (places < sweep.strikes)
     pulse, trail_load = read_pulses(waves, places), load_leaving(stage, 1 - rest)
     own, shared, lag = _deviates(sweep, desk, signal, first, tags, rest)
-    free = free_pulse(sweep.tables, arc, load_leaving(stage, rest), trail_load, pulse)
-    pulse = degrade(
-        sweep.tables, arc, trail_load, pulse.trail_slew_ps, free, own, shared, lag, pulse.lead_slew_ps
-    )
+    pulse = pass_pulse(sweep.tables, arc, load_leaving(stage, rest), trail_load, pulse, own, shared, lag)
     write_rows(waves.pulses, used.places, pulse)
     count = min(arrivals.sizes[0] - first, PACK)
-    is_made = (lane_numbers() < count) & (pulse.trail_ps > pulse.lead_ps) & (free.trail_ps > free.lead_ps)
+    is_made = (lane_numbers() < count) & (pulse.trail_ps > pulse.lead_ps)
     return add_trains(waves, used, count, is_made, tags, used.places + lane_numbers() << COUNT_BITS | 1)
 
 

@@ -6,18 +6,29 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from sser.engine.draws import Points, make_points
-from sser.engine.lanes import Rows, zero_rows
-from sser.engine.pools import Pool, Vectors, VectorSource, fill_pool, new_pool, stream
+from sser.engine.lanes import LANES, Rows, count_ones, zero_rows
+from sser.engine.pools import (
+    Pool,
+    Vectors,
+    VectorSource,
+    fill_pool,
+    new_pool,
+    settle_pool,
+    stream,
+    unmasked_vectors,
+)
 from sser.engine.ranking import MOST_RANKED_SIGNALS, Gains, find_gains, new_ranking, rank_vectors
 from sser.engine.rounds import Floats, Plan, make_batch, new_tally
 from sser.engine.sequential.errors import Captures
 from sser.engine.sequential.workload import Workload
+from sser.engine.sites import areas_by_value_um2
 from sser.engine.strikes import Workspace
 from sser.engine.tally import Tally, new_log
 from sser.engine.target import Target
 from sser.library.mapping import MappedCircuit
 
 _STRIKES_WORTH_RANKING = 0.75  # for each signal: with fewer in a pool, ranking costs more than it saves
+_MASKING_POOLS, _SITES_FOR_ONE_POOL = 4, 2000
 UNRANKED = zero_rows(0)
 # Each thread's pool and waves are the largest part of its memory, so the strikers of one circuit share them.
 _SCRATCH: WeakKeyDictionary[MappedCircuit, threading.local] = WeakKeyDictionary()
@@ -90,6 +101,19 @@ class SimulatingStriker:
         )  # a site may have had no strike
         wrong = np.concatenate([log.endpoint[:0], *endpoints])
         return Captures(target.site_node[site], log.vector[:logged], weight_fit, starts, wrong)
+
+    def struck_areas_um2(self) -> Floats:
+        """The mean area that is exposed to strikes, and the part of it that logic does not mask."""
+        target, signal, found_um2 = self.target, self.target.sites.signal, []
+        low_um2, high_um2 = areas_by_value_um2(target.sites)
+        for replicate in range(_MASKING_POOLS if len(signal) < _SITES_FOR_ONE_POOL else 1):
+            pool = new_pool(target)  # not the thread's own, which it would keep
+            settle_pool(target, self.vectors.sample(replicate, 0), pool)
+            is_seen, high = unmasked_vectors(target, pool), count_ones(pool.values)[signal]
+            seen, seen_high = count_ones(is_seen)[signal], count_ones(is_seen & pool.values)[signal]
+            exposed_um2 = high @ high_um2 + (LANES - high) @ low_um2
+            found_um2.append([exposed_um2, seen_high @ high_um2 + (seen - seen_high) @ low_um2])
+        return np.mean(found_um2, axis=0) / LANES
 
     def ranks(self, pool: Pool) -> Rows:
         t = self.target

@@ -32,6 +32,7 @@ from sser.engine.volley import (
     new_waves,
 )
 from sser.errors import InputError
+from sser.library.mapping import MappedCircuit
 
 Interval = tuple[float, float]  # a pulse's edges, in ps after the strike
 Fate = Literal["struck", "too weak", "passed", "blocked", "cancelled", "filtered"]
@@ -43,6 +44,11 @@ class Strike:
     site: int
     charge_fc: float
     values: NDArray[np.bool_]  # of every signal, at rest
+
+    def state_at(self, mapped: MappedCircuit, signal: int) -> int:
+        """Bit k is the value on the stage's pin k."""
+        drivers = mapped.fanin[signal, : mapped.arity[signal]]
+        return sum(int(self.values[driver]) << pin for pin, driver in enumerate(drivers))
 
 
 @dataclass(frozen=True)
@@ -72,7 +78,7 @@ def trace_strike(target: Target, strike: Strike, die: NDArray[np.float32] | None
         if not steps:
             fate = "struck" if pulses else "too weak"
         elif not pulses and not waves.spans["has_switched"][signal]:
-            fate = "cancelled" if _could_switch(target, strike.values, waves, signal) else "blocked"
+            fate = "cancelled" if _could_switch(target, strike, waves, signal) else "blocked"
         steps.append(Step(signal, fate, pulses))
     return steps
 
@@ -88,7 +94,7 @@ def fire_strikes(
     waves = new_waves(len(graph.stages), least_places(count * len(graph.stages)))
     for k, strike in enumerate(strikes):
         signal = target.sites.signal[strike.site]
-        state = _state_of(graph, signal, strike.values)
+        state = strike.state_at(target.mapped, signal)
         values[:, k // 64] |= strike.values.astype(np.uint64) << np.uint64(k % 64)
         volley.signal[k], volley.tag[k] = signal, k << VECTOR_BITS | k
         waves.pulses[k] = _struck_pulse(
@@ -149,18 +155,13 @@ def capture_chance(target: Target, pulses: Mapping[int, Sequence[Interval]]) -> 
     return float((end_ps[0] - start_ps[0] + np.maximum(new_ps, 0).sum(axis=0)).mean() / period_ps)
 
 
-def _state_of(graph: Graph, signal: int, values: NDArray[np.bool_]) -> int:
-    stage = graph.stages[signal]
-    return sum(int(values[driver]) << pin for pin, driver in enumerate(stage["fanin"][: stage["arity"]]))
-
-
-def _could_switch(target: Target, values: NDArray[np.bool_], waves: Waves, signal: int) -> bool:
+def _could_switch(target: Target, strike: Strike, waves: Waves, signal: int) -> bool:
     """Whether the quiet inputs leave the output open to those with pulses."""
     stage = target.graph.stages[signal]
     inputs = stage["fanin"][: stage["arity"]].tolist()
     is_quiet = waves.spans["start"][inputs] == waves.spans["end"][inputs]
     quiet = sum(1 << pin for pin in range(len(inputs)) if is_quiet[pin])
-    state = _state_of(target.graph, signal, values)
+    state = strike.state_at(target.mapped, signal)
     return (
         len(
             {

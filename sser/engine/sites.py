@@ -74,6 +74,12 @@ def find_sites(
     return Sites(signal, first_state, states)
 
 
+def areas_by_value_um2(sites: Sites) -> tuple[NDArray[np.floating], NDArray[np.floating]]:
+    """A stage inverts, so it is low in its last state and high in its first."""
+    area_um2 = sites.states["area_um2"]
+    return area_um2[sites.first_state[1:] - 1], area_um2[sites.first_state[:-1]]
+
+
 @kernel
 def aim_at_sites(
     graph: Graph,

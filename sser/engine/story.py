@@ -84,18 +84,21 @@ class Story:
     def _inputs(self, signal: int) -> list[int]:
         return self.target.mapped.fanin[signal, : self.target.mapped.arity[signal]].tolist()
 
-    def _state(self, signal: int) -> int:
-        return sum(int(self.strike.values[driver]) << pin for pin, driver in enumerate(self._inputs(signal)))
-
     def _critical_charge_fc(self) -> float:
         sites, site = self.target.sites, self.strike.site
         return float(
-            sites.states["critical_fc"][sites.first_state[site] + self._state(int(sites.signal[site]))]
+            sites.states["critical_fc"][
+                sites.first_state[site] + self.strike.state_at(self.target.mapped, sites.signal[site])
+            ]
         )
 
     def _blockers(self, signal: int, pulses: Mapping[int, tuple[Interval, ...]]) -> dict[str, int]:
         """The quiet inputs that would have to change, in the nearest state that lets a pulse pass."""
-        mapped, inputs, state = self.target.mapped, self._inputs(signal), self._state(signal)
+        mapped, inputs, state = (
+            self.target.mapped,
+            self._inputs(signal),
+            self.strike.state_at(self.target.mapped, signal),
+        )
         table = mapped.kinds[mapped.kind[signal]].table
         active = [1 << pin for pin, driver in enumerate(inputs) if pulses.get(driver)]
         passing = [

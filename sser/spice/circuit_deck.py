@@ -56,16 +56,16 @@ class CircuitBench:
         while waiting:
             signal = heapq.heappop(waiting)
             quiet = sum(1 << pin for pin, driver in enumerate(self.inputs[signal]) if driver not in found)
-            state, table = self.state(signal, strike), self.mapped.kinds[self.mapped.kind[signal]].table
+            state, table = (
+                strike.state_at(self.mapped, signal),
+                self.mapped.kinds[self.mapped.kind[signal]].table,
+            )
             others = (other for other in range(1 << len(self.inputs[signal])) if not (other ^ state) & quiet)
             if signal not in found and len({table >> other & 1 for other in others}) > 1:
                 found.add(signal)
                 for reader in self.readers[signal]:
                     heapq.heappush(waiting, reader)
         return sorted(found)
-
-    def state(self, signal: int, strike: Strike) -> int:
-        return sum(int(strike.values[driver]) << pin for pin, driver in enumerate(self.inputs[signal]))
 
     def simulate(
         self, strike: Strike, stop_ps: float, deviations: Floats | None = None, whole: bool = False

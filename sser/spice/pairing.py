@@ -19,14 +19,14 @@ def paired_deviates(bench: CircuitBench, strike: Strike, deviations: Floats) -> 
     (struck, *others) = active = bench.switchable(strike)
     die = np.zeros((len(mapped.kind), LAG + 1), np.float32)
     deviates = deviations / library.sigma
-    direction = library.stages[mapped.model[struck]].strike_direction[bench.state(struck, strike)]
+    direction = library.stages[mapped.model[struck]].strike_direction[strike.state_at(mapped, struck)]
     die[struck, [OWN_WHEN_LOW, OWN_WHEN_HIGH]] = (direction * deviates[struck, : len(direction)]).sum()
 
     # A stage is paired through a pin that has a pulse, or failing that one that could have.
     could_pulse = set(active)
     pulses = {step.signal for step in trace_strike(target, strike, die) if step.pulses}
     for signal in (signal for signal in others if mapped.model[signal] != IDEAL):
-        stage, state = library.stages[mapped.model[signal]], bench.state(signal, strike)
+        stage, state = library.stages[mapped.model[signal]], strike.state_at(mapped, signal)
         *_, pin, driver = max(
             (driver in could_pulse, driver in pulses, stage.circuit.passes(pin, state), pin, driver)
             for pin, driver in enumerate(bench.inputs[signal])

@@ -12,7 +12,7 @@ from sser.engine.compiled import SOURCES, inlined, kernel
 from sser.engine.draws import FORKS, SHARED_VARIATION, Draw, Points, draw_point, normal, uniform
 from sser.engine.graph import NO_ARCS, Graph, load_leaving
 from sser.engine.launch import Batch
-from sser.engine.physics import ZERO, Pulse, degrade, free_pulse, strike_pulse
+from sser.engine.physics import ZERO, Pulse, pass_pulse, strike_pulse
 from sser.engine.sites import Sites
 from sser.engine.spectrum import Spectrum, alpha_share, draw_charge
 from sser.engine.tables import Cells, Tables
@@ -220,11 +220,9 @@ def _carry(
         junction = paths.junctions[step.junction]
         stage, rest, arc = graph.stages[junction.signal], junction.rest, step.arc + (k == 0)
         own, shared = deviates(variation, junction.signal, rest, legs[k].draw, shared_draw)
-        trail_load = load_leaving(stage, 1 - rest)
-        free = free_pulse(tables, arc, load_leaving(stage, rest), trail_load, pulse)
-        pulse = degrade(
-            tables, arc, trail_load, pulse.trail_slew_ps, free, own, shared, ZERO, pulse.lead_slew_ps
+        pulse = pass_pulse(
+            tables, arc, load_leaving(stage, rest), load_leaving(stage, 1 - rest), pulse, own, shared, ZERO
         )
-        if pulse.trail_ps <= pulse.lead_ps or free.trail_ps <= free.lead_ps:
+        if pulse.trail_ps <= pulse.lead_ps:
             return 0.0
     return float(pulse.trail_ps - pulse.lead_ps)
