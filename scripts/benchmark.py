@@ -7,6 +7,7 @@ FOLDER (or SSER_TEST_DATA) holds the public circuits. Run it on an idle machine.
 """
 
 import argparse
+import compileall
 import json
 import os
 import platform
@@ -43,6 +44,7 @@ MOST_PROCESS_SECONDS = 200
 
 # A child's peak memory starts at its parent's, so a small process stands between this one and the command.
 _MEASURE = """
+import compileall
 import json, resource, subprocess, sys, time
 started = time.perf_counter()
 done = subprocess.run(sys.argv[2:], capture_output=True, text=True, timeout=float(sys.argv[1]))
@@ -79,7 +81,9 @@ class Bench:
         transistor stage, or a stage with a pulse on an input (an AND cell is two stages).
 
         - *Uniform*: as many strikes on each site, under uniformly drawn vectors, as kyupy would get them.
-          Charges are still drawn where they make a pulse.
+          Charges are still drawn where they make a pulse. As in any analysis, bit-parallel logic finds the
+          masked strikes first, and only a small weighted sample of those is followed.
+        - *Uniform, all followed*: the same, but every masked strike is followed until it is blocked.
         - *Aimed*: all the strikes of a default analysis, planning included. They go to open paths, so each
           travels further and is worth more.
         - *kyupy*: a strike is one pass of WaveSim, which evaluates every gate. The pass carries no pulse and
@@ -283,6 +287,7 @@ def main() -> None:
         parser.error("strikes and masking need kyupy: pip install -e '.[benchmark]'")
     if "ngspice" in sections and not shutil.which("ngspice"):
         parser.error("ngspice is not on PATH; name the other sections")
+    compileall.compile_dir(Path(sser.__file__).parent, quiet=1)  # as an install does
     print(describe_machine())
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(arguments.data, arguments.only, Path(folder))
