@@ -46,12 +46,13 @@ class Batch(NamedTuple):
     first_points: NDArray[np.int64]
     pool: int
     pool_count: int
+    order: NDArray[np.intp]  # in which the simulating engine takes the entries
 
 
 class Cursor(NamedTuple):
     """The next strike of a pool."""
 
-    entry: int  # of the batch
+    step: int  # in the batch's order
     done: int  # of that entry's strikes
     strike: int  # counted through the pool
 
@@ -114,8 +115,9 @@ def launch_volley(
 @inlined
 def _deal_strikes(batch: Batch, cursor: Cursor, most: int, launch: Launch, volley: Volley) -> Cursor:
     """Gives each its site and its point."""
-    entry, done, strike = cursor.entry, cursor.done, 0
-    while entry < len(batch.sites):
+    done, strike = cursor.done, 0
+    for step in range(cursor.step, len(batch.order)):
+        entry = batch.order[step]
         # Sites with few strikes take turns at the pools.
         count, turn = batch.counts[entry], (batch.pool + batch.sites[entry]) % batch.pool_count
         first, end = count * turn // batch.pool_count + done, count * (turn + 1) // batch.pool_count
@@ -125,9 +127,9 @@ def _deal_strikes(batch: Batch, cursor: Cursor, most: int, launch: Launch, volle
             write(volley.point, strike + k, batch.first_points[entry] + first + k + lane_numbers())
         strike += taken
         if first + taken < end:
-            return Cursor(entry, done + taken, cursor.strike + strike)
-        entry, done = entry + 1, 0
-    return Cursor(entry, 0, cursor.strike + strike)
+            return Cursor(step, done + taken, cursor.strike + strike)
+        done = 0
+    return Cursor(len(batch.order), 0, cursor.strike + strike)
 
 
 @inlined

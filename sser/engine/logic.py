@@ -91,6 +91,15 @@ def mark_reaching(
                 reaches[fanin[signal, pin]] = True
 
 
+@kernel
+def spread_least(graph: Graph, marks: NDArray[np.int32], _sources: int = SOURCES) -> None:
+    """Lowers each signal's mark to the least of those that it has a path to."""
+    for signal in range(len(graph.stages) - 1, graph.source_count - 1, -1):
+        stage = graph.stages[signal]
+        for pin in range(stage.arity):
+            marks[stage.fanin[pin]] = min(marks[stage.fanin[pin]], marks[signal])
+
+
 @inlined
 def wake_readers(graph: Graph, queue: Queue, signal: int) -> int:
     """How many stages this added to the queue."""

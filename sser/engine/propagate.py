@@ -94,10 +94,12 @@ def follow(sweep: Sweep, waves: Waves, desk: Desk, _sources: int = SOURCES) -> R
     graph, volley, arrivals = sweep.graph, sweep.volley, desk.arrivals
     waiting = 0
     for strike in range(sweep.strikes):
-        waiting += push(waves.queue, volley.signal[strike])
         arrivals.arrival_of[strike], volley.gates_passed[strike] = -1, 0
+        if strike == 0 or volley.signal[strike] != volley.signal[strike - 1]:
+            waves.spans[volley.signal[strike]].first_strike = strike
+            waiting += push(waves.queue, volley.signal[strike])
     used, last_place = Used(sweep.strikes, 0), len(waves.pulses) - SPARE_PLACES
-    signal = visited = arrived = strike = 0
+    signal = visited = arrived = 0
     while waiting:
         signal = pop(waves.queue, signal)
         waiting -= 1
@@ -120,7 +122,7 @@ def follow(sweep: Sweep, waves: Waves, desk: Desk, _sources: int = SOURCES) -> R
                     used = _pass_lone(sweep, waves, desk, signal, first, used)
                 else:
                     used = _pass_several(sweep, waves, desk, signal, group, first, used)
-        end = used.trains
+        end, strike = used.trains, to_int(span.first_strike)
         while strike < sweep.strikes and volley.signal[strike] == signal:
             waves.tags[end], waves.trains[end] = volley.tag[strike], strike << COUNT_BITS | 1
             end += waves.pulses[strike, 1] > waves.pulses[strike, 0]

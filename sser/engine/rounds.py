@@ -80,7 +80,7 @@ def make_batch(counts: NDArray[np.int64], pool_count: int) -> Batch:
     longest_first = np.argsort(-lengths, kind="stable")
     first_points = np.empty_like(lengths)
     first_points[longest_first] = np.cumsum(lengths[longest_first]) - lengths[longest_first]
-    return Batch(sites, counts[sites], first_points, 0, pool_count)
+    return Batch(sites, counts[sites], first_points, 0, pool_count, np.arange(len(sites)))
 
 
 def new_tally(target: Target, site_count: int) -> Tally:

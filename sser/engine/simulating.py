@@ -4,9 +4,11 @@ import threading
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sser.engine.draws import Points, make_points
 from sser.engine.lanes import LANES, Rows, count_ones, zero_rows
+from sser.engine.launch import Batch
 from sser.engine.pools import (
     Pool,
     Vectors,
@@ -22,7 +24,7 @@ from sser.engine.rounds import Floats, Plan, make_batch, new_tally
 from sser.engine.sequential.errors import Captures
 from sser.engine.sequential.workload import Workload
 from sser.engine.sites import areas_by_value_um2
-from sser.engine.strikes import Workspace
+from sser.engine.strikes import Workspace, striking_order
 from sser.engine.tally import Tally, new_log
 from sser.engine.target import Target
 from sser.library.mapping import MappedCircuit
@@ -38,11 +40,12 @@ class SimulatingStriker:
     def __init__(self, target: Target, workload: Workload):
         self.target, self.vectors = target, VectorSource(target, workload)
         self._points: dict[int, Points] = {}
+        self._order: NDArray[np.intp] | None = None
         self._gains: Gains | None = None
         self._of_thread = _SCRATCH.setdefault(target.mapped, threading.local())
 
     def strike(self, plan: Plan, replicate: int, pools: range, stop: threading.Event) -> Tally:
-        target, batch = self.target, make_batch(plan.counts_in(replicate), plan.pool_count)
+        target, batch = self.target, self._batch(plan.counts_in(replicate), plan.pool_count)
         points, workspace = self.points(plan.number, replicate), self._workspace()
         tally, log = new_tally(target, len(batch.sites)), new_log(0, 0)
         strikes_in_pool = batch.counts.sum() / plan.pool_count
@@ -85,7 +88,7 @@ class SimulatingStriker:
         )
         expected = 2 * wanted * shares
         counts = (expected + rng.random(len(shares))).astype(np.int64)
-        batch, pool = make_batch(counts, 1), self.pool(vectors)
+        batch, pool = self._batch(counts, 1), self.pool(vectors)
         points = self.points(0, replicate)._replace(key=rng.integers(1 << 64, dtype=np.uint64))
         tally, workspace = new_tally(target, len(batch.sites)), self._workspace()
         log, endpoints, logged = new_log(int(counts.sum()) + 1, workspace.most_captured), [], 0
@@ -127,6 +130,12 @@ class SimulatingStriker:
             self._of_thread.ranking = new_ranking(len(pool.values))
         rank_vectors(t.graph, self._gains, pool.values, pool.is_clocked, self._of_thread.ranking)
         return self._of_thread.ranking.ranks
+
+    def _batch(self, counts: NDArray[np.int64], pool_count: int) -> Batch:
+        if self._order is None:
+            self._order = striking_order(self.target)
+        entry_of, struck = np.cumsum(counts > 0) - 1, self._order[counts[self._order] > 0]
+        return make_batch(counts, pool_count)._replace(order=entry_of[struck])
 
     def _workspace(self) -> Workspace:
         if not hasattr(self._of_thread, "workspace"):

@@ -86,7 +86,7 @@ def trace_strike(target: Target, strike: Strike, die: NDArray[np.float32] | None
 def fire_strikes(
     target: Target, strikes: Sequence[Strike], die: NDArray[np.float32] | None
 ) -> tuple[Waves, list[int]]:
-    """One volley of at most LANES strikes, in the order of their sites. Also returns the signals reached."""
+    """One volley of up to LANES strikes, those on one site together. Also returns the signals reached."""
     graph, count = target.graph, len(strikes)
     tables = target.tables._replace(variance=ZERO) if die is None else target.tables
     variation = Variation(ZERO, ZERO, np.zeros((0, 3), float32) if die is None else die)

@@ -2,10 +2,14 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+from numpy.typing import NDArray
+
 from sser.engine.capture import new_hits
 from sser.engine.draws import Points
 from sser.engine.lanes import Rows
 from sser.engine.launch import Batch, Cursor, launch_volley, new_launch
+from sser.engine.logic import spread_least
 from sser.engine.pools import Pool
 from sser.engine.propagate import Sweep, follow, least_places, new_desk
 from sser.engine.tally import CaptureLog, Tally, add_up
@@ -15,6 +19,20 @@ from sser.errors import InputError
 
 # More strikes in a volley fill more lanes, and fewer keep its pulses in the processor's caches.
 _FIRST_STRIKES, _MOST_STRIKES, _USUAL_PLACES = 2048, 16384, 1 << 19
+_SITES_IN_RUN = 2048  # keep their own order, which is that of their data in memory
+
+
+def striking_order(target: Target) -> NDArray[np.intp]:
+    """Of the sites. Where one volley cannot hold them all, those that feed the same endpoints go together,
+    so that its strikes still meet at the same stages."""
+    signals, endpoint_signal = target.sites.signal, target.mapped.endpoint_signal
+    if len(signals) <= _MOST_STRIKES:
+        return np.arange(len(signals))
+    first_endpoint = np.full(len(target.graph.stages), len(endpoint_signal), np.int32)
+    np.minimum.at(first_endpoint, endpoint_signal, np.arange(len(endpoint_signal), dtype=np.int32))
+    spread_least(target.graph, first_endpoint)
+    places = np.argsort(first_endpoint[signals], kind="stable")
+    return places[np.lexsort((places, np.arange(len(places)) // _SITES_IN_RUN))]
 
 
 class Workspace:
@@ -50,7 +68,7 @@ class Workspace:
         launch, volley, waves, cursor = self._launch, self._volley, self._waves, Cursor(0, 0, 0)
         scene = graph, tables, target.sites, spectrum, variation, points, pool, ranks, batch
         capturing = spectrum, target.windows, pool.is_clocked, batch.sites
-        while cursor.entry < len(batch.sites):
+        while cursor.step < len(batch.sites):
             end = launch_volley(*scene, cursor, self._most, launch, volley, waves.pulses)
             strikes = end.strike - cursor.strike
             sweep = Sweep(

@@ -24,12 +24,16 @@ TOO_MANY_PULSES = f"one strike makes more than the limit of {MOST_PLACES:,} puls
 
 Ints = NDArray[np.int32]
 
-# A signal's trains are `trains[start:end]`. `has_switched`: some edge would have moved its output.
-SPAN = np.dtype([("start", np.int32), ("end", np.int32), ("has_switched", np.bool_)], align=True)
+# A signal's trains are `trains[start:end]`. `first_strike` is set only where there is one.
+# `has_switched`: some edge would have moved its output.
+SPAN = np.dtype(
+    [("start", np.int32), ("end", np.int32), ("first_strike", np.int32), ("has_switched", np.bool_)],
+    align=True,
+)
 
 
 class Volley(NamedTuple):
-    """By strike, in the order of the struck signals."""
+    """By strike, with those on one signal together."""
 
     signal: Ints
     tag: Ints

@@ -8,11 +8,11 @@ import pytest
 from sser.engine.design import Design
 from sser.engine.faults import make_workload
 from sser.engine.rounds import make_batch, new_tally
-from sser.engine.simulating import SimulatingStriker
+from sser.engine.simulating import UNRANKED, SimulatingStriker
 from sser.engine.single import Strike, fire_strikes, pulses_on
-from sser.engine.strikes import Workspace
+from sser.engine.strikes import Workspace, striking_order
 from sser.engine.tally import new_log
-from sser.netlist.generators import multiplier, random_circuit
+from sser.netlist.generators import large_design, multiplier, random_circuit
 from tests.engine.plain import PlainCircuit
 from tests.engine.targets import target_of
 
@@ -61,3 +61,27 @@ def test_volleys_that_overflow_are_made_again_to_the_same_sums():
         np.testing.assert_allclose(tight.sites[field], roomy.sites[field], rtol=1e-5)
     np.testing.assert_allclose(tight.by_endpoint, roomy.by_endpoint, rtol=1e-5)
     assert tight.sites["visits"].sum() == pytest.approx(roomy.sites["visits"].sum())
+
+
+def test_a_large_circuit_is_struck_cone_by_cone_to_the_same_sums():
+    """With no variation and next to no window, only the Sobol points decide what a strike does."""
+    target = target_of(large_design(14_000), sigma=0.0, window_ps=1e-3)
+    striker = SimulatingStriker(
+        target, make_workload(Design(target.mapped.circuit, target.mapped.library), target.settings)
+    )
+    pool, batch = (
+        striker.pool(striker.vectors.sample(0, 0)),
+        make_batch(np.ones(len(target.has_path), np.int64), 1),
+    )
+    order, fits = striking_order(target), []
+    assert (np.sort(order) == batch.order).all() and (order != batch.order).any()
+    for ordered in (batch, batch._replace(order=order)):
+        tally = new_tally(target, len(order))
+        list(
+            Workspace(target).volleys(
+                target, striker.points(0, 0), pool, UNRANKED, ordered, tally, new_log(0, 0)
+            )
+        )
+        fits.append(tally.sites["fit"])
+    assert np.count_nonzero(fits[0]) > len(order) / 4
+    np.testing.assert_allclose(fits[1], fits[0], rtol=2e-3, atol=1e-5 * fits[0].mean())
