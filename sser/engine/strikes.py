@@ -18,15 +18,15 @@ from sser.engine.volley import TOO_MANY_PULSES, new_volley, new_waves
 from sser.errors import InputError
 
 # More strikes in a volley fill more lanes, and fewer keep its pulses in the processor's caches.
-_FIRST_STRIKES, _MOST_STRIKES, _USUAL_PLACES = 2048, 16384, 1 << 19
+_FIRST_STRIKES, _MOST_STRIKES, _USUAL_PLACES = 4096, 32768, 1 << 19
 _SITES_IN_RUN = 2048  # keep their own order, which is that of their data in memory
 
 
 def striking_order(target: Target) -> NDArray[np.intp]:
-    """Of the sites. Where one volley cannot hold them all, those that feed the same endpoints go together,
+    """Of the sites. Where one volley holds only a part, those that feed the same endpoints go together,
     so that its strikes still meet at the same stages."""
     signals, endpoint_signal = target.sites.signal, target.mapped.endpoint_signal
-    if len(signals) <= _MOST_STRIKES:
+    if len(signals) <= _MOST_STRIKES // 2:
         return np.arange(len(signals))
     first_endpoint = np.full(len(target.graph.stages), len(endpoint_signal), np.int32)
     np.minimum.at(first_endpoint, endpoint_signal, np.arange(len(endpoint_signal), dtype=np.int32))
