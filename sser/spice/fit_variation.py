@@ -34,7 +34,7 @@ from sser.spice.trees import ROOT
 
 _ALIKE = 0.05  # the relative change of an input's width at which its sample counts half
 _TYPICAL_LOAD, _TYPICAL_EXCESS = 3, 22  # knots at which a strike's direction is kept
-_TYPICAL_FULLNESSES = slice(7, 12)  # and over which a pulse's are averaged
+_TYPICAL_QUANTILE = 0.3  # of an arc's samples, by width: the pulse for which its directions are kept
 _MOST_DEVIATION_PER_SLEW = 8.0
 _LEAST_RECOVERIES = 0.12  # a narrower pulse is on the verge of dying, and says little
 
@@ -239,8 +239,10 @@ class _Arc:
         width, lag, lead_slew, trail_slew = (fit.at(knots) for fit in fits)
         growth = 1 + per_slew * lead_slew_ps / (recovery_ps + slew_ps)
 
-        direction = unit_vectors(width.slopes[:, :, _TYPICAL_FULLNESSES].sum(axis=2))
-        lagging = lag.slopes[:, :, _TYPICAL_FULLNESSES].sum(axis=2)
+        typical_ps = np.quantile(self._spare_ps, _TYPICAL_QUANTILE)
+        likeness = (spare_ps * typical_ps / (spare_ps**2 + typical_ps**2))[..., None, None] ** 4
+        direction = unit_vectors((likeness * width.slopes).sum(axis=2))
+        lagging = (likeness * lag.slopes).sum(axis=2)
         lagging -= direction * (lagging * direction).sum(axis=(-2, -1), keepdims=True)
         return {
             "width_deviation_ps": width.deviation * scale_ps / growth,

@@ -1,8 +1,10 @@
 """The deviates of the analyzer that stand for given widths and lengths of the transistors."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
-from sser.engine.single import Strike, trace_strike
+from sser.engine.single import Interval, Strike, trace_strike
 from sser.engine.variation import LAG, OWN_WHEN_HIGH, OWN_WHEN_LOW
 from sser.library.model import FROM_GATE, FROM_STRIKE, SLEW_KNOTS, knot_weights
 from sser.library.templates import IDEAL
@@ -12,35 +14,67 @@ from sser.spice.responses import unit_vectors
 
 _TAIL_FALL_TIMES = 0.8  # the usual slew of a struck node's tail
 
+_Cause = tuple[int, int]  # a pin, and a state in which the stage's output is at rest
+
 
 def paired_deviates(bench: CircuitBench, strike: Strike, deviations: Floats) -> np.ndarray:
     """A die, as in `Variation`. Each deviate is a projection on a unit vector, and so is standard normal."""
-    target, mapped, library = bench.target, bench.mapped, bench.mapped.library
-    (struck, *others) = active = bench.switchable(strike)
+    mapped, active = bench.mapped, bench.switchable(strike)
+    struck, deviates = active[0], deviations / mapped.library.sigma
     die = np.zeros((len(mapped.kind), LAG + 1), np.float32)
-    deviates = deviations / library.sigma
-    direction = library.stages[mapped.model[struck]].strike_direction[strike.state_at(mapped, struck)]
+    direction = mapped.library.stages[mapped.model[struck]].strike_direction[bench.state(struck, strike)]
     die[struck, [OWN_WHEN_LOW, OWN_WHEN_HIGH]] = (direction * deviates[struck, : len(direction)]).sum()
 
-    # A stage is paired through a pin that has a pulse, or failing that one that could have.
-    could_pulse = set(active)
-    pulses = {step.signal for step in trace_strike(target, strike, die) if step.pulses}
-    for signal in (signal for signal in others if mapped.model[signal] != IDEAL):
-        stage, state = library.stages[mapped.model[signal]], strike.state_at(mapped, signal)
-        *_, pin, driver = max(
-            (driver in could_pulse, driver in pulses, stage.circuit.passes(pin, state), pin, driver)
-            for pin, driver in enumerate(bench.inputs[signal])
-        )
-        source, slew_ps = FROM_GATE, target.timing.slew_ps[driver, 1 - strike.values[driver]]
-        if driver == struck:
-            source, slew_ps = FROM_STRIKE, max(slew_ps, _TAIL_FALL_TIMES * library.process.strike_fall_ps)
-        load_ff = target.loads.load_ff[signal, 1 - strike.values[signal]] / mapped.size[signal]
-        weights = np.outer(
-            knot_weights(stage.loads_ff, load_ff), knot_weights(SLEW_KNOTS * library.least_slew_ps, slew_ps)
-        )
-        directions = unit_vectors(
-            np.tensordot(weights, stage.pulse_direction[stage.arc_of[pin, state], source])
-        )
-        own, lag = (directions * deviates[signal, : directions.shape[1]]).sum(axis=(1, 2))
-        die[signal, [OWN_WHEN_LOW, OWN_WHEN_HIGH, LAG]] = own, own, lag
+    for _ in range(2):  # which pins cause a stage's edges depends on the deviates before it
+        pulses = dict.fromkeys(active, ()) | {
+            step.signal: step.pulses for step in trace_strike(bench.target, strike, die)
+        }
+        for signal in (signal for signal in active[1:] if mapped.model[signal] != IDEAL):
+            (lead_width, lead_lag), (trail_width, trail_lag) = (
+                _directions(bench, strike, signal, struck, cause)
+                for cause in _causes(bench, strike, signal, pulses)
+            )
+            lead, trail = lead_lag - lead_width, trail_lag + trail_width
+            width = unit_vectors(trail - lead)
+            lag = unit_vectors(trail + lead - width * (width * (trail + lead)).sum())
+            own, lagging = (np.array([width, lag]) * deviates[signal, : len(width)]).sum(axis=(1, 2))
+            die[signal, [OWN_WHEN_LOW, OWN_WHEN_HIGH, LAG]] = own, own, lagging
     return die
+
+
+def _causes(
+    bench: CircuitBench, strike: Strike, signal: int, pulses: Mapping[int, Sequence[Interval]]
+) -> tuple[_Cause, _Cause]:
+    """Of the two edges of the stage's widest pulse; if it has none, of one that it could have."""
+    circuit, drivers = bench.circuits[bench.mapped.model[signal]], bench.inputs[signal]
+    state = bench.state(signal, strike)
+    *_, likely_pin = max(
+        (driver in pulses, bool(pulses.get(driver)), circuit.passes(pin, state), pin)
+        for pin, driver in enumerate(drivers)
+    )
+    lead = likely_pin, state
+    rest, start_ps, found = circuit.value(state), 0.0, [(0.0, lead, lead)]
+    edges = [
+        (time_ps, pin) for pin, driver in enumerate(drivers) for pulse in pulses.get(driver, ()) for time_ps in pulse
+    ]
+    for time_ps, pin in sorted(edges):
+        before, state = state, state ^ 1 << pin
+        if circuit.value(before) == rest != circuit.value(state):
+            start_ps, lead = time_ps, (pin, before)
+        elif circuit.value(state) == rest != circuit.value(before):
+            found.append((time_ps - start_ps, lead, (pin, state)))
+    return max(found)[1:]
+
+
+def _directions(bench: CircuitBench, strike: Strike, signal: int, struck: int, cause: _Cause) -> Floats:
+    """Of the width and of the lag, for a pulse through that arc alone."""
+    (pin, state), target, library = cause, bench.target, bench.mapped.library
+    stage, driver = library.stages[bench.mapped.model[signal]], bench.inputs[signal][pin]
+    source, slew_ps = FROM_GATE, target.timing.slew_ps[driver, 1 - (state >> pin & 1)]
+    if driver == struck:
+        source, slew_ps = FROM_STRIKE, max(slew_ps, _TAIL_FALL_TIMES * library.process.strike_fall_ps)
+    load_ff = target.loads.load_ff[signal, 1 - strike.values[signal]] / bench.mapped.size[signal]
+    weights = np.outer(
+        knot_weights(stage.loads_ff, load_ff), knot_weights(SLEW_KNOTS * library.least_slew_ps, slew_ps)
+    )
+    return unit_vectors(np.tensordot(weights, stage.pulse_direction[stage.arc_of[pin, state], source]))
