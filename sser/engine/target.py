@@ -29,7 +29,7 @@ _FIT_PER_UM2_PER_M2_S = 1e-12 * 3600 * 1e9
 _FIT_PER_UM2_PER_CM2_H = 1e-8 * 1e9
 # By the knot of the load axis past which each applies.
 _LOAD_REMARKS = {
-    -4: "Stages with a heavy load for their size: {:,}. Their pulses may come out narrow, and rates low.",
+    -4: "Stages with a heavy load for their size: {:,}. Their pulses' widths are less certain.",
     -2: "Stages with more than the tables' largest load, whose figures are extrapolated: {:,}.",
 }
 

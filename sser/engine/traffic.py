@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sser.engine.compiled import SOURCES, kernel, to_int
+from sser.engine.compiled import SOURCES, inlined, kernel, to_int
 from sser.library.mapping import MappedCircuit
 from sser.library.templates import IDEAL
 from sser.netlist.circuit import Indices
 
 _STAGE_VISITS = 1 << 20  # the work that sets the number of vectors, between these powers of two:
 _LEAST_VECTOR_BITS, _MOST_VECTOR_BITS = 5, 10
+_LANES = 8  # vectors at a time, so that a large circuit waits for memory once for all of them
 _MOST_SITES = 64.0  # paths that meet again are counted twice, which would grow without end
 # What a vector still counts for if it holds the net firmly, opens one reader only, or opens none.
 _FIRMLY_HELD, _HALF_OPEN, _CLOSED = 0.1, 0.02, 0.002
@@ -32,7 +33,9 @@ class _Circuit(NamedTuple):
     first_share: NDArray[np.int64]
 
 
-class _Vector(NamedTuple):
+class _Vectors(NamedTuple):
+    """By [signal, lane]."""
+
     value: NDArray[np.uint8]
     state: NDArray[np.uint8]
     passing_pins: NDArray[np.uint8]  # a bit for each
@@ -58,14 +61,15 @@ def reader_states(mapped: MappedCircuit) -> dict[int, NDArray[np.float32]]:
     circuit = _Circuit(
         tables, mapped.fanin, mapped.arity, mapped.gate, mapped.model != IDEAL, at_endpoint, first_share
     )
-    vector = _Vector(*np.zeros((3, count), np.uint8), *np.zeros((2, count), np.float32))
+    work = _Vectors(*np.zeros((3, count, _LANES), np.uint8), *np.zeros((2, count, _LANES), np.float32))
 
-    # The first sources count in binary, so a small circuit gets each of its vectors once.
-    bits = min(max((_STAGE_VISITS // count).bit_length() - 1, _LEAST_VECTOR_BITS), _MOST_VECTOR_BITS, sources)
+    # The first sources count in binary, so a small circuit gets each of its vectors equally often.
+    bits = min((_STAGE_VISITS // count).bit_length() - 1, _MOST_VECTOR_BITS, sources)
+    bits = max(bits, _LEAST_VECTOR_BITS)
     vectors = np.random.default_rng(0).integers(2, size=(sources, 1 << bits), dtype=np.uint8)
-    vectors[:bits] = np.arange(1 << bits) >> np.arange(bits)[:, None] & 1
+    vectors[:bits] = np.arange(1 << bits) >> np.arange(min(bits, sources))[:, None] & 1
     weights = np.zeros(total, np.float32)
-    _weigh_states(circuit, vectors, vector, weights)
+    _weigh_states(circuit, vectors, work, weights)
     shares = {}
     for model, (start, shape) in spans.items():
         shares[model] = weights[start : start + np.prod(shape)].reshape(shape)
@@ -77,45 +81,64 @@ def reader_states(mapped: MappedCircuit) -> dict[int, NDArray[np.float32]]:
 def _weigh_states(
     circuit: _Circuit,
     vectors: NDArray[np.uint8],
-    vector: _Vector,
+    work: _Vectors,
     weights: NDArray[np.float32],
     _sources: int = SOURCES,
 ) -> None:
-    fanin, gate = circuit.fanin, circuit.gate
-    value, states, passing_pins, sites, openness = vector
-    for number in range(vectors.shape[1]):
-        for signal in range(len(value)):
-            openness[signal] = circuit.at_endpoint[signal]
-            if signal < len(vectors):
-                value[signal] = vectors[signal, number]
-                continue
-            state, passing, arriving, table = 0, 0, 0.0, to_int(circuit.table[signal])
+    count, sources = len(work.value), len(vectors)
+    for first in range(0, vectors.shape[1], _LANES):
+        for signal in range(count):
+            for lane in range(_LANES):
+                work.openness[signal, lane] = circuit.at_endpoint[signal]
+                if signal < sources:
+                    work.value[signal, lane] = vectors[signal, first + lane]
+                else:
+                    _settle(circuit, work, signal, lane)
+        for signal in range(count - 1, sources - 1, -1):
             for pin in range(circuit.arity[signal]):
-                state |= value[fanin[signal, pin]] << pin
-            for pin in range(circuit.arity[signal]):
-                passes = (table >> state ^ table >> (state ^ 1 << pin)) & 1
-                passing |= passes << pin
-                arriving += passes * sites[fanin[signal, pin]]
-            value[signal], states[signal], passing_pins[signal] = table >> state & 1, state, passing
-            own = circuit.is_site[signal] * (1.0 if passing else _FIRMLY_HELD)
-            sites[signal] = min(arriving + own, _MOST_SITES)
+                driver = circuit.fanin[signal, pin]
+                for lane in range(_LANES):
+                    if work.passing_pins[signal, lane] >> pin & 1:
+                        work.openness[driver, lane] = max(
+                            work.openness[driver, lane], work.openness[signal, lane], _HALF_OPEN
+                        )
+        for signal in range(sources, count):
+            for pin in range(circuit.arity[signal] * circuit.is_site[signal]):
+                _weigh_pin(circuit, work, signal, pin, weights)
 
-        for signal in range(len(value) - 1, len(vectors) - 1, -1):
-            for pin in range(circuit.arity[signal]):
-                driver, passes = fanin[signal, pin], passing_pins[signal] >> pin & 1
-                openness[driver] = max(openness[driver], passes * max(openness[signal], _HALF_OPEN))
 
-        for signal in range(len(vectors), len(value)):
-            pins = circuit.arity[signal] * circuit.is_site[signal]
-            for pin in range(pins):
-                driver, moved = fanin[signal, pin], 0
-                for other in range(pins):  # inside a cell such as XOR, a pin takes others with it
-                    side = fanin[signal, other]
-                    moved |= (side == driver) << other
-                    if gate[side] == gate[signal]:
-                        for inner in range(circuit.arity[side]):
-                            moved |= (passing_pins[side] >> inner & (fanin[side, inner] == driver)) << other
-                first = circuit.first_share[signal] + (pin << pins)
-                weight = openness[driver] * (sites[driver] + _FIRMLY_HELD)
-                weights[first + states[signal]] += weight
-                weights[first + (states[signal] ^ moved)] += weight
+@inlined
+def _settle(circuit: _Circuit, work: _Vectors, signal: int, lane: int) -> None:
+    state, passing, arriving, table = 0, 0, 0.0, to_int(circuit.table[signal])
+    for pin in range(circuit.arity[signal]):
+        state |= work.value[circuit.fanin[signal, pin], lane] << pin
+    for pin in range(circuit.arity[signal]):
+        passes = (table >> state ^ table >> (state ^ 1 << pin)) & 1
+        passing |= passes << pin
+        arriving += passes * work.sites[circuit.fanin[signal, pin], lane]
+    work.value[signal, lane], work.state[signal, lane] = table >> state & 1, state
+    work.passing_pins[signal, lane] = passing
+    own = circuit.is_site[signal] * (1.0 if passing else _FIRMLY_HELD)
+    work.sites[signal, lane] = min(arriving + own, _MOST_SITES)
+
+
+@inlined
+def _weigh_pin(
+    circuit: _Circuit, work: _Vectors, signal: int, pin: int, weights: NDArray[np.float32]
+) -> None:
+    """Counts the state that the leading edge leaves, and the one that the trailing edge does."""
+    fanin, pins = circuit.fanin, circuit.arity[signal]
+    driver, first = fanin[signal, pin], circuit.first_share[signal] + (pin << pins)
+    for lane in range(_LANES):
+        moved = 0
+        for other in range(pins):  # inside a cell such as XOR, a pin takes others with it
+            side = fanin[signal, other]
+            moved |= (side == driver) << other
+            if circuit.gate[side] == circuit.gate[signal]:
+                for inner in range(circuit.arity[side]):
+                    moved |= (
+                        work.passing_pins[side, lane] >> inner & (fanin[side, inner] == driver)
+                    ) << other
+        weight = work.openness[driver, lane] * (work.sites[driver, lane] + _FIRMLY_HELD)
+        weights[first + work.state[signal, lane]] += weight
+        weights[first + (work.state[signal, lane] ^ moved)] += weight

@@ -50,7 +50,7 @@ from sser.spice.trees import Records, TreeMaker
 _SAMPLING_VERSION = 2  # changes whenever the trees do, so that older batches are not resumed from
 _KEY_DIGITS = 16
 _UNSEEN_SHARE = 0.08
-_FAN_OUT_SHARE = 0.4  # batches of trees with one large load, for each batch of the others
+_FAN_OUT_SHARE = 0.8  # batches of trees with one large load, for each batch of the others
 _SPREAD_SHARE = 0.7
 
 

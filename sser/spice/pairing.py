@@ -55,7 +55,10 @@ def _causes(
     lead = likely_pin, state
     rest, start_ps, found = circuit.value(state), 0.0, [(0.0, lead, lead)]
     edges = [
-        (time_ps, pin) for pin, driver in enumerate(drivers) for pulse in pulses.get(driver, ()) for time_ps in pulse
+        (time_ps, pin)
+        for pin, driver in enumerate(drivers)
+        for pulse in pulses.get(driver, ())
+        for time_ps in pulse
     ]
     for time_ps, pin in sorted(edges):
         before, state = state, state ^ 1 << pin
