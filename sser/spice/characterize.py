@@ -35,6 +35,7 @@ from sser.spice.samples import (
     run_resumably,
     simulate_batch,
     simulate_fan_outs,
+    simulate_glitches,
     simulate_spread,
 )
 from sser.spice.small_decks import StageFacts, measure_stage
@@ -50,8 +51,8 @@ from sser.spice.trees import Records, TreeMaker
 _SAMPLING_VERSION = 2  # changes whenever the trees do, so that older batches are not resumed from
 _KEY_DIGITS = 16
 _UNSEEN_SHARE = 0.08
-_FAN_OUT_SHARE = 0.8  # batches of trees with one large load, for each batch of the others
-_SPREAD_SHARE = 0.7
+# For each batch of ordinary trees: those with one large load, those with a short pulse, and spreads.
+_FAN_OUT_SHARE, _GLITCH_SHARE, _SPREAD_SHARE = 0.8, 0.25, 0.7
 
 
 @dataclass(frozen=True)
@@ -120,6 +121,7 @@ def characterize(
     for name, simulate, count in (
         ("batch", simulate_batch, batch_count),
         ("fan-out", simulate_fan_outs, math.ceil(_FAN_OUT_SHARE * batch_count)),
+        ("glitch", simulate_glitches, math.ceil(_GLITCH_SHARE * batch_count)),
     ):
         unseen_count = math.ceil(_UNSEEN_SHARE * count)
         tasks = [

@@ -102,7 +102,7 @@ def width_ps(pulses: NDArray[np.floating]) -> Floats:
 
 
 def observe(records: Records, facts: Sequence[StageFacts], least_slew_ps: float) -> Observations:
-    parent, size, is_struck = records["parent"], records["size"], records["parent"] == ROOT
+    parent, size, is_struck = records["parent"], records["size"], records["depth"] == 0
     # As in a circuit, the loads are found twice: a pin's weight depends on its stage's and on its driver's.
     edge_times, lightnesses = np.full(len(size), USUAL_EDGE_TIME), np.full(len(size), USUAL_LIGHTNESS)
     rough_ff = _loads_ff(records, facts, edge_times, lightnesses)[0][PLAIN].mean(axis=1)
@@ -133,7 +133,7 @@ def observe(records: Records, facts: Sequence[StageFacts], least_slew_ps: float)
         varied_output=varied,
         deviations=records["deviations"],
         load_deviation=change_ff / np.maximum(loads_ff[:, LEADING], 1e-9),
-    )[~records["is_leaf"]]
+    )[~records["is_leaf"] & (is_struck | (parent != ROOT))]
 
 
 def _loads_ff(

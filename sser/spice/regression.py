@@ -34,11 +34,12 @@ class Surface:
             raise TooFewSamplesError
         self._is_used = _independent(features, linear)
         linear = [column for column, is_used in zip(linear, self._is_used, strict=True) if is_used]
-        points = np.stack([*features, *(_LINEAR_ONLY * column for column in linear)], axis=1)[:_MAX_SAMPLES]
+        rows = np.linspace(0, len(values) - 1, min(len(values), _MAX_SAMPLES)).round().astype(int)
+        points = np.stack([*features, *(_LINEAR_ONLY * column for column in linear)], axis=1)[rows]
         self._low, self._high = points[:, : len(features)].min(axis=0), points[:, : len(features)].max(axis=0)
         self._linear_count = len(linear)
-        smoothing = np.broadcast_to(smoothing, len(values))[:_MAX_SAMPLES]
-        self._spline = RBFInterpolator(points, values[:_MAX_SAMPLES], kernel="cubic", smoothing=smoothing)
+        smoothing = np.broadcast_to(smoothing, len(values))[rows]
+        self._spline = RBFInterpolator(points, values[rows], kernel="cubic", smoothing=smoothing)
 
     def __call__(self, *features: Floats) -> Floats:
         """[..., value], for features that broadcast together, with the linear ones at zero."""

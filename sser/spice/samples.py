@@ -44,6 +44,18 @@ def simulate_fan_outs(maker: TreeMaker, card: ModelCard, sigma: float, seed: int
     return _simulate_twins(trees, maker, card, sigma, rng, batch)
 
 
+def simulate_glitches(maker: TreeMaker, card: ModelCard, _sigma: float, seed: int, batch: int) -> Records:
+    """Chains with a short pulse, each its own twin: a pulse so near its end says little about variation."""
+    rng = np.random.default_rng([seed, batch, 5])
+    trees = [maker.draw_glitch(rng) for _ in range(TREES_IN_BATCH)]
+    records = describe_trees(trees)
+    records["deviations"] = np.zeros(_deviations_shape(maker, records))
+    records["times_ps"] = records["varied_times_ps"] = simulate_trees(
+        trees, maker.stages, card, maker.process
+    )
+    return records
+
+
 def _simulate_twins(
     trees: Sequence[Tree],
     maker: TreeMaker,

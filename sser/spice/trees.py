@@ -20,6 +20,7 @@ LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)  # shares of the swing, a
 CLIP_SIGMAS = 3.0
 ROOT = -1
 _TREES_IN_RUN = 10
+_GLITCH_STAGES = 6
 
 Records = dict[str, NDArray]
 
@@ -44,6 +45,7 @@ class Tree:
     nodes: tuple[Node, ...]
     charge_fc: float
     duration_ps: float
+    glitch_ps: float = 0.0  # if not zero, the root is not struck, and gets a sharp pulse this wide on its pin
 
 
 class TreeMaker:
@@ -76,8 +78,7 @@ class TreeMaker:
             wire_share = rng.uniform(0, 0.35 if rng.random() < 0.9 else 0.8) * (rng.random() < 0.8)
             if to_come == 0:
                 load_ff, wire_share = min(load_ff, 6 * self.unit_load_ff(stage)), float(rng.random() < 0.85)
-            holds_kohm = self.drives[stage].hold_resistance_kohm.max() / size
-            driver_kohm = holds_kohm * rng.uniform(0.1, 1.6) * (rng.random() < 0.75)
+            driver_kohm = self._draw_hold_kohm(rng, stage, size)
             wire_ff = wire_share * load_ff * size
             nodes.append(Node(stage, state, size, parent, pin, depth, wire_ff, driver_kohm, to_come == 0))
             if to_come == 0:
@@ -115,10 +116,6 @@ class TreeMaker:
         nodes: list[Node] = []
         size, parent, pin, loads_ff, transitions_ps = 1.0, ROOT, ROOT, [], []
 
-        def hold_kohm(stage: int, size: float) -> float:
-            kohm = self.drives[stage].hold_resistance_kohm.max() / size
-            return kohm * rng.uniform(0.1, 1.6) * (rng.random() < 0.75)
-
         def add_leaf(parent: int, load_ff: float) -> None:
             driver = nodes[parent]
             value = self.stages[driver.stage].value(driver.state)
@@ -126,7 +123,17 @@ class TreeMaker:
             size = load_ff / self.drives[stage].full_swing_pin_ff
             wire_ff = size * self.unit_load_ff(stage) * min(_draw_effort(rng), 12.0)
             nodes.append(
-                Node(stage, state, size, parent, pin, driver.depth + 1, wire_ff, hold_kohm(stage, size), True)
+                Node(
+                    stage,
+                    state,
+                    size,
+                    parent,
+                    pin,
+                    driver.depth + 1,
+                    wire_ff,
+                    self._draw_hold_kohm(rng, stage, size),
+                    True,
+                )
             )
 
         for depth in range(last_depth):
@@ -136,7 +143,19 @@ class TreeMaker:
             transitions_ps.append(self.drives[stage].transition_ps(loads_ff[-1]))
             wire_ff = size * loads_ff[-1] * rng.uniform(0, 0.95 if rng.random() < 0.3 else 0.3)
             pins_ff = size * loads_ff[-1] - wire_ff
-            nodes.append(Node(stage, state, size, parent, pin, depth, wire_ff, hold_kohm(stage, size), False))
+            nodes.append(
+                Node(
+                    stage,
+                    state,
+                    size,
+                    parent,
+                    pin,
+                    depth,
+                    wire_ff,
+                    self._draw_hold_kohm(rng, stage, size),
+                    False,
+                )
+            )
             parent = len(nodes) - 1
             has_leaf = rng.random() < (0.85 if depth == heavy_depth else 0.3)
             leaf_share = 1.0 if depth == last_depth - 1 else rng.uniform(0.2, 0.95) * has_leaf
@@ -155,6 +174,28 @@ class TreeMaker:
         duration_ps = fall_ps * (excess + 1.1) + 1.2 * sum(transitions_ps)
         return Tree(tuple(nodes), float(critical_fc * math.exp(excess)), duration_ps)
 
+    def draw_glitch(self, rng: np.random.Generator) -> Tree:
+        """A chain in which a short, sharp pulse dies out. No strike makes one, but pulses that meet do.
+
+        Its depths start at one, as no stage reads a struck node.
+        """
+        stage, pin, state = self.arcs[rng.choice(len(self.arcs), p=self._arc_shares)]
+        nodes: list[Node] = []
+        size, transitions_ps = 1.0, []
+        for depth in range(1, _GLITCH_STAGES + 2):
+            load_ff, is_leaf = (
+                self.unit_load_ff(stage) * min(0.6 * _draw_effort(rng), 6.0),
+                depth > _GLITCH_STAGES,
+            )
+            wire_ff = size * load_ff * (1.0 if is_leaf else rng.uniform(0, 0.6))
+            kohm = self._draw_hold_kohm(rng, stage, size)
+            nodes.append(Node(stage, state, size, len(nodes) - 1, pin, depth, wire_ff, kohm, is_leaf))
+            transitions_ps.append(self.drives[stage].transition_ps(load_ff))
+            stage, pin, state = self._draw_receiver(rng, self.stages[stage].value(state), False, False)
+            size = (size * load_ff - wire_ff) / self.drives[stage].full_swing_pin_ff
+        glitch_ps = float(np.mean(transitions_ps)) * math.exp(rng.uniform(math.log(1.4), math.log(4.5)))
+        return Tree(tuple(nodes), 0.0, glitch_ps + 1.5 * sum(transitions_ps), glitch_ps)
+
     def rough_critical_charge_fc(self, stage: int, state: int, load_ff: Floats | float) -> Floats:
         """The charge whose peak current matches the stage's, plus what the load takes."""
         fall_ps, rise_ps = self.process.strike_fall_ps, self.process.strike_rise_ps
@@ -167,6 +208,10 @@ class TreeMaker:
         alike = [other for other in circuit.states if circuit.value(other) == circuit.value(state)]
         weakness = drive.half_swing_current_ma[alike].min() / drive.half_swing_current_ma[state]
         return max(weakness**2, 0.3) * len(circuit.states) ** -0.4
+
+    def _draw_hold_kohm(self, rng: np.random.Generator, stage: int, size: float) -> float:
+        holds_kohm = self.drives[stage].hold_resistance_kohm.max() / size
+        return holds_kohm * rng.uniform(0.1, 1.6) * (rng.random() < 0.75)
 
     def _draw_receiver(
         self,
@@ -254,7 +299,7 @@ def _add_tree(
         inputs = [rail(node.state >> pin & 1) for pin in range(stage.input_count)]
         for pin, source in enumerate(inputs):
             if pin == node.pin:
-                inputs[pin] = f"n{first_row + node.parent}"
+                inputs[pin] = f"g{row}" if node.parent == ROOT else f"n{first_row + node.parent}"
             elif node.driver_kohm > 0:
                 inputs[pin] = f"h{row}_{pin}"
                 deck.add("r", inputs[pin], source, node.driver_kohm * 1e3)
@@ -262,7 +307,18 @@ def _add_tree(
         deck.add_capacitor(f"n{row}", node.wire_ff)
         if not node.is_leaf:
             resting[row] = stage.value(node.state)
-    deck.add_strike(f"n{first_row}", tree.charge_fc, bool(resting[first_row]))
+    if tree.glitch_ps:
+        root, edge_ps = tree.nodes[0], tree.glitch_ps / 3
+        rest_v, away_v = deck.process.supply_v * np.abs((root.state >> root.pin & 1) - np.array([0, 1]))
+        corners = [
+            (0, rest_v),
+            (edge_ps, away_v),
+            (tree.glitch_ps, away_v),
+            (tree.glitch_ps + edge_ps, rest_v),
+        ]
+        deck.add_ramps(f"g{first_row}", corners)
+    else:
+        deck.add_strike(f"n{first_row}", tree.charge_fc, bool(resting[first_row]))
     return resting
 
 
