@@ -22,7 +22,7 @@ def paired_deviates(bench: CircuitBench, strike: Strike, deviations: Floats) -> 
     mapped, active = bench.mapped, bench.switchable(strike)
     struck, deviates = active[0], deviations / mapped.library.sigma
     die = np.zeros((len(mapped.kind), LAG + 1), np.float32)
-    direction = mapped.library.stages[mapped.model[struck]].strike_direction[bench.state(struck, strike)]
+    direction = mapped.library.stages[mapped.model[struck]].strike_direction[strike.state_at(mapped, struck)]
     die[struck, [OWN_WHEN_LOW, OWN_WHEN_HIGH]] = (direction * deviates[struck, : len(direction)]).sum()
 
     for _ in range(2):  # which pins cause a stage's edges depends on the deviates before it
@@ -47,7 +47,7 @@ def _causes(
 ) -> tuple[_Cause, _Cause]:
     """Of the two edges of the stage's widest pulse; if it has none, of one that it could have."""
     circuit, drivers = bench.circuits[bench.mapped.model[signal]], bench.inputs[signal]
-    state = bench.state(signal, strike)
+    state = strike.state_at(bench.mapped, signal)
     *_, likely_pin = max(
         (driver in pulses, bool(pulses.get(driver)), circuit.passes(pin, state), pin)
         for pin, driver in enumerate(drivers)
