@@ -49,7 +49,7 @@ class VectorSource:
         # With no state to simulate, a pool is drawn here: a small circuit may take thousands of them.
         self._is_direct = workload.inputs_are_independent and not circuit.registers
         self._sobol_inputs = free[: _SOBOL_INPUTS * (target.settings.method == "qmc")]
-        self._points: dict[int, np.ndarray] = {}
+        self._points: dict[int, tuple[np.ndarray, Rows]] = {}
 
     def sample(self, replicate: int, index: int) -> Vectors:
         chosen, probability = self._sobol_inputs, self._probability
@@ -57,15 +57,21 @@ class VectorSource:
             return self.workload.sample(replicate, index)
         if replicate not in self._points:
             points = sobol_bits(len(chosen), _POOL_BITS, stream(self.seed, "inputs", replicate))
-            self._points[replicate] = np.ascontiguousarray(points.T)
+            self._points[replicate] = np.ascontiguousarray(points.T), pack(points.T >> 31)
         rng = stream(self.seed, "pool", replicate, index)
         bits = rng.integers(1 << 64, size=(len(probability), WORDS), dtype=np.uint64)
         if len(biased := np.flatnonzero(probability % 0.5)):
             bits[biased] = pack(rng.random((len(biased), LANES)) < probability[biased, None])
-        shifted = self._points[replicate] ^ rng.integers(1 << 32, size=(len(chosen), 1), dtype=np.uint32)
+        (points, halves), shifts = (
+            self._points[replicate],
+            rng.integers(1 << 32, size=(len(chosen), 1), dtype=np.uint32),
+        )
         # Fixed dimensions would tie the same inputs' parities together in every pool.
         chosen = rng.permutation(chosen)
-        bits[chosen] = pack(shifted < (probability[chosen, None] * 2.0**32).astype(np.uint32))
+        if len(biased):
+            bits[chosen] = pack(points ^ shifts < (probability[chosen, None] * 2.0**32).astype(np.uint32))
+        else:  # the same, from the first digit alone
+            bits[chosen] = np.where(shifts >> 31, halves, ~halves)
         bits[probability == 0], bits[probability == 1] = 0, ALL_ONES
         return _Inputs(bits)
 
