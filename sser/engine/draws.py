@@ -12,7 +12,8 @@ from numpy import float32, uint64
 from numpy.typing import NDArray
 
 from sser.engine.compiled import inlined, to_int
-from sser.engine.pack_memory import NEAR, gather, gather_near
+from sser.engine.pack_code import NEAR
+from sser.engine.pack_memory import gather, gather_near
 from sser.engine.packs import Pack, as_float, bits_of, from_bits, where
 from sser.engine.sobol import sobol_bits
 

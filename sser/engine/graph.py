@@ -7,7 +7,8 @@ from numpy import uint32, uint64
 from numpy.typing import NDArray
 
 from sser.engine.compiled import inlined, to_int
-from sser.engine.pack_memory import NEAR, gather, gather_near
+from sser.engine.pack_code import NEAR
+from sser.engine.pack_memory import gather, gather_near
 from sser.engine.packs import Pack, where
 from sser.engine.physics import Load
 from sser.engine.tables import first_arcs, load_position

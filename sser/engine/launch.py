@@ -20,8 +20,9 @@ from sser.engine.draws import (
 )
 from sser.engine.graph import Graph, load_leaving, output_of
 from sser.engine.lanes import Rows
+from sser.engine.pack_code import ROW
 from sser.engine.pack_math import exp, log
-from sser.engine.pack_memory import ROW, aligned_zeros, read, read_rows, write, write_rows
+from sser.engine.pack_memory import aligned_zeros, read, read_rows, write, write_rows
 from sser.engine.packs import PACK, at_most, bits_of, lane_numbers
 from sser.engine.physics import HALF, ZERO, Load, strike_pulse
 from sser.engine.pools import Pool

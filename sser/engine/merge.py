@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from sser.engine.arrivals import FIRST_PIN, STATE, Arrivals, read_column
 from sser.engine.compiled import inlined
 from sser.engine.graph import NO_ARCS, Graph, arcs_of, load_leaving, outputs_of
-from sser.engine.pack_memory import aligned_zeros, read, write, write_rows
+from sser.engine.pack_memory import aligned_zeros, read_to_change, write, write_rows
 from sser.engine.packs import (
     PACK,
     Pack,
@@ -240,10 +240,10 @@ def _either(condition: Pack, chosen: Edge, other: Edge) -> Edge:
 def _read_edge(edges: Edges, place: int) -> Edge:
     start = 4 * PACK * place
     return Edge(
-        read(edges, start),
-        read(edges, start + PACK),
-        read(edges, start + 2 * PACK),
-        bits_of(read(edges, start + 3 * PACK)),
+        read_to_change(edges, start),
+        read_to_change(edges, start + PACK),
+        read_to_change(edges, start + 2 * PACK),
+        bits_of(read_to_change(edges, start + 3 * PACK)),
     )
 
 

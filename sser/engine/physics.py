@@ -12,9 +12,9 @@ import numpy as np
 from numpy import float32
 
 from sser.engine.compiled import inlined
-from sser.engine.pack_memory import gather, interpolate
+from sser.engine.interpolation import interpolate_narrow, interpolate_wide
 from sser.engine.packs import Pack, as_float, at_least, at_most, bits_of, root, where, whole
-from sser.engine.tables import Tables
+from sser.engine.tables import Cells, Tables
 from sser.library.model import EXCESS_KNOTS, EXCESS_ROOT_STEP, FULLNESS_KNOTS, SLEW_KNOTS
 
 _EXCESSES, _SLEWS, _FULLNESSES = len(EXCESS_KNOTS), len(SLEW_KNOTS), len(FULLNESS_KNOTS)
@@ -52,15 +52,15 @@ def strike_pulse(
     nominal = excess
     for _ in range(2):
         knot, share = _excess_position(excess)
-        mean, deviation, skew, per_shared, per_kohm, per_miller, lead_spread, trail_skew = interpolate(
+        mean, deviation, skew, per_shared, per_kohm, per_miller, lead_spread, trail_skew = interpolate_wide(
             tables.strike_shifts, first + knot, (_EXCESSES,), (share, load_share)
         )
         weakening = deviation * own + per_shared * shared
         excess = nominal + weakening + skew * (own * own + shared * shared) + mean * tables.variance
         excess += per_kohm * driver_kohm + per_miller * load.miller_ff
     knot, share = _excess_position(excess)
-    delay_ps, width_ps, lead_slew_ps, trail_slew_ps, trail_spread, per_kohm, per_miller, mean = interpolate(
-        tables.strike_shapes, first + knot, (_EXCESSES,), (share, load_share)
+    delay_ps, width_ps, lead_slew_ps, trail_slew_ps, trail_spread, per_kohm, per_miller, mean = (
+        interpolate_wide(tables.strike_shapes, first + knot, (_EXCESSES,), (share, load_share))
     )
     deviate = weakening / at_least(deviation, float32(1e-3))
     varied = (trail_spread + trail_skew * deviate) * deviate + mean * tables.variance
@@ -72,15 +72,15 @@ def strike_pulse(
 @inlined
 def leading_edge(tables: Tables, arc: Pack, load: Load, slew_ps: Pack) -> tuple[Pack, Pack]:
     """The delay and the output slew. `arc` is the arc's number times two, plus the pulse's source."""
-    values = _edge_values(tables, arc, load, slew_ps)
-    return values[0], values[1] * slew_factor(values[2] * load.miller_ff)
+    return _edge(tables, tables.leading_edges, arc, load, slew_ps)
 
 
 @inlined
 def free_pulse(tables: Tables, arc: Pack, lead_load: Load, trail_load: Load, pulse: Pulse) -> Pulse:
     """Both edges of a pulse through one arc, each as if the other were far away."""
-    trail = _trailing_edge(_edge_values(tables, arc, trail_load, pulse.trail_slew_ps), trail_load)
-    return _delayed(pulse, leading_edge(tables, arc, lead_load, pulse.lead_slew_ps), trail)
+    lead_ps, lead_slew_ps = _edge(tables, tables.leading_edges, arc, lead_load, pulse.lead_slew_ps)
+    trail_ps, trail_slew_ps = _edge(tables, tables.trailing_edges, arc, trail_load, pulse.trail_slew_ps)
+    return Pulse(pulse.lead_ps + lead_ps, pulse.trail_ps + trail_ps, lead_slew_ps, trail_slew_ps)
 
 
 @inlined
@@ -100,8 +100,33 @@ def degrade(
     The two edges vary independently: `own` is the deviate of their difference, and `lag` of their sum.
     `input_slew_ps` is the trailing edge's. The leading edge's matters only with variation.
     """
-    values = _edge_values(tables, arc, load, input_slew_ps)
-    return _shrink(tables, arc, load, values, input_slew_ps, free, own, shared, lag, lead_input_slew_ps)
+    least_ps, recovery_ps, per_slew, _ = _by_load_and_slew(
+        tables, tables.pulse_limits, arc, load, input_slew_ps
+    )
+    free_ps = free.trail_ps - free.lead_ps
+    spare_ps = at_least(free_ps - least_ps, ZERO)
+    fullness = root(spare_ps / (spare_ps + recovery_ps + tables.recovery_per_slew * free.lead_slew_ps))
+    knot, share = _split(at_most(fullness, float32(0.9999)) * float32(_FULLNESSES - 1))
+    load_knot, load_share = _split(load.position)
+    slew_knot, slew_share = _slew_position(tables, input_slew_ps)
+    loss_ps, deviation_ps, shared_ps, shift_ps, lead_factor, trail_factor, lead_spread, trail_spread = (
+        interpolate_wide(
+            tables.pulses,
+            ((arc * tables.load_count + load_knot) * _SLEWS + slew_knot) * _FULLNESSES + knot,
+            (_FULLNESSES, _SLEWS * _FULLNESSES),
+            (share, slew_share, load_share),
+        )
+    )
+    growth = ONE + per_slew * lead_input_slew_ps / (recovery_ps + input_slew_ps)
+    widening_ps = growth * (deviation_ps * own + shared_ps * shared)
+    lead_ps = free.lead_ps + shift_ps + HALF * (growth * deviation_ps * lag - widening_ps)
+    pulse = Pulse(
+        lead_ps,
+        lead_ps + (free_ps - loss_ps + widening_ps),
+        free.lead_slew_ps * lead_factor * slew_factor(lead_spread * own),
+        free.trail_slew_ps * trail_factor * slew_factor(trail_spread * own),
+    )
+    return _only_if(spare_ps > 0, pulse)
 
 
 @inlined
@@ -115,74 +140,24 @@ def pass_pulse(
     shared: Pack,
     lag: Pack,
 ) -> Pulse:
-    """`free_pulse` and then `degrade`, with one look-up less."""
-    values = _edge_values(tables, arc, trail_load, pulse.trail_slew_ps)
-    free = _delayed(
-        pulse, leading_edge(tables, arc, lead_load, pulse.lead_slew_ps), _trailing_edge(values, trail_load)
-    )
-    real = _shrink(
-        tables, arc, trail_load, values, pulse.trail_slew_ps, free, own, shared, lag, pulse.lead_slew_ps
-    )
+    """A lone pulse through one arc."""
+    free = free_pulse(tables, arc, lead_load, trail_load, pulse)
+    real = degrade(tables, arc, trail_load, pulse.trail_slew_ps, free, own, shared, lag, pulse.lead_slew_ps)
     return _only_if(free.trail_ps > free.lead_ps, real)
 
 
 @inlined
-def _shrink(
-    tables: Tables,
-    arc: Pack,
-    load: Load,
-    edge_values: tuple[Pack, ...],
-    input_slew_ps: Pack,
-    free: Pulse,
-    own: Pack,
-    shared: Pack,
-    lag: Pack,
-    lead_input_slew_ps: Pack,
-) -> Pulse:
-    _, _, _, recovery_ps, _, _, _, least_ps = edge_values
-    free_ps = free.trail_ps - free.lead_ps
-    spare_ps = at_least(free_ps - least_ps, ZERO)
-    fullness = root(spare_ps / (spare_ps + recovery_ps + tables.recovery_per_slew * free.lead_slew_ps))
-    knot, share = _split(at_most(fullness, float32(0.9999)) * float32(_FULLNESSES - 1))
-    load_knot, load_share = _split(load.position)
-    slew_knot, slew_share = _slew_position(tables, input_slew_ps)
-    loss_ps, deviation_ps, shared_ps, shift_ps, lead_factor, trail_factor, lead_spread, trail_spread = (
-        interpolate(
-            tables.pulses,
-            ((arc * tables.load_count + load_knot) * _SLEWS + slew_knot) * _FULLNESSES + knot,
-            (_FULLNESSES, _SLEWS * _FULLNESSES),
-            (share, slew_share, load_share),
-        )
-    )
-    growth = ONE + gather(tables.deviation_per_slew, arc) * lead_input_slew_ps / (recovery_ps + input_slew_ps)
-    widening_ps = growth * (deviation_ps * own + shared_ps * shared)
-    lead_ps = free.lead_ps + shift_ps + HALF * (growth * deviation_ps * lag - widening_ps)
-    pulse = Pulse(
-        lead_ps,
-        lead_ps + (free_ps - loss_ps + widening_ps),
-        free.lead_slew_ps * lead_factor * slew_factor(lead_spread * own),
-        free.trail_slew_ps * trail_factor * slew_factor(trail_spread * own),
-    )
-    return _only_if(spare_ps > 0, pulse)
+def _edge(tables: Tables, table: Cells, arc: Pack, load: Load, slew_ps: Pack) -> tuple[Pack, Pack]:
+    delay_ps, output_slew_ps, per_miller, _ = _by_load_and_slew(tables, table, arc, load, slew_ps)
+    return delay_ps, output_slew_ps * slew_factor(per_miller * load.miller_ff)
 
 
 @inlined
-def _trailing_edge(edge_values: tuple[Pack, ...], load: Load) -> tuple[Pack, Pack]:
-    return edge_values[4], edge_values[5] * slew_factor(edge_values[6] * load.miller_ff)
-
-
-@inlined
-def _delayed(pulse: Pulse, lead: tuple[Pack, Pack], trail: tuple[Pack, Pack]) -> Pulse:
-    """Each edge is a delay and a slew."""
-    return Pulse(pulse.lead_ps + lead[0], pulse.trail_ps + trail[0], lead[1], trail[1])
-
-
-@inlined
-def _edge_values(tables: Tables, arc: Pack, load: Load, slew_ps: Pack) -> tuple[Pack, ...]:
+def _by_load_and_slew(tables: Tables, table: Cells, arc: Pack, load: Load, slew_ps: Pack) -> tuple[Pack, ...]:
     load_knot, load_share = _split(load.position)
     knot, share = _slew_position(tables, slew_ps)
-    cell = (arc * tables.load_count + load_knot) * _SLEWS + knot
-    return interpolate(tables.edges, cell, (_SLEWS,), (share, load_share))
+    point = (arc * tables.load_count + load_knot) * _SLEWS + knot
+    return interpolate_narrow(table, point, (_SLEWS,), (share, load_share))
 
 
 @inlined

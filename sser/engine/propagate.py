@@ -26,7 +26,8 @@ from sser.engine.graph import Graph, arcs_of, load_leaving, outputs_of
 from sser.engine.lanes import WORDS, Rows
 from sser.engine.logic import wake_readers
 from sser.engine.merge import Edges, delay_inputs, new_edges, shape_pulses, switch_output
-from sser.engine.pack_memory import ROW, aligned_zeros, gather, prefetch, read, write_rows
+from sser.engine.pack_code import ROW
+from sser.engine.pack_memory import aligned_zeros, gather, prefetch, read, write_rows
 from sser.engine.packs import PACK, Pack, count_true, everywhere, lane_numbers, largest, where
 from sser.engine.physics import ZERO, pass_pulse
 from sser.engine.queue import pop, push

@@ -1,4 +1,4 @@
-"""A library's tables, packed for the kernels: one row of CELL values for each grid point."""
+"""A library's tables, packed for the kernels: one row of values for each grid point."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sser.engine.pack_memory import CELL, aligned_zeros
+from sser.engine.interpolation import NARROW, WIDE
+from sser.engine.pack_memory import aligned_zeros
 from sser.library.model import LEADING, TRAILING, StageModel, Table, width_per_excess_ps
 
 Cells = NDArray[np.float32]
@@ -17,9 +18,10 @@ class Tables(NamedTuple):
 
     strike_shifts: Cells  # [strike row, load, excess]
     strike_shapes: Cells
-    edges: Cells  # [arc, source, load, slew]
+    leading_edges: Cells  # [arc, source, load, slew]
+    trailing_edges: Cells
+    pulse_limits: Cells
     pulses: Cells  # [arc, source, load, slew, fullness]
-    deviation_per_slew: Cells  # [arc, source]
     recovery_per_slew: np.float32
     load_count: int
     per_least_slew: np.float32
@@ -40,17 +42,13 @@ def pack_tables(stages: Sequence[StageModel], least_slew_ps: float, relative_sig
         shape = [s.delay_ps, s.width_ps, s.lead_slew_ps, s.trail_slew_ps]
         return [*shape, s.slew_deviation, s.slew_per_kohm, s.slew_per_miller_ff, s.slew_mean - s.slew_skew]
 
-    def edges(stage: StageModel) -> list[Table]:
-        lead, trail = (
-            [table[:, :, edge] for table in vars(stage.edges).values()] for edge in (LEADING, TRAILING)
-        )
+    def edges(edge: int) -> Callable[[StageModel], list[Table]]:
+        return lambda stage: [table[:, :, edge] for table in vars(stage.edges).values()]
+
+    def pulse_limits(stage: StageModel) -> list[Table]:
         least_width_ps = stage.pulses.width_loss_ps[..., 0]
-        return [
-            *lead,
-            np.broadcast_to(stage.recovery_mix[0] * stage.recovery_ps[:, None], least_width_ps.shape),
-            *trail,
-            least_width_ps,
-        ]
+        recovery_ps = stage.recovery_mix[0] * stage.recovery_ps[:, None]
+        return [*np.broadcast_arrays(least_width_ps, recovery_ps, stage.deviation_per_slew[..., None, None])]
 
     def pulses(stage: StageModel) -> list[Table]:
         p = stage.pulses
@@ -66,13 +64,12 @@ def pack_tables(stages: Sequence[StageModel], least_slew_ps: float, relative_sig
         ]
 
     return Tables(
-        strike_shifts=_pack(stages, strike_shifts),
-        strike_shapes=_pack(stages, strike_shapes),
-        edges=_pack(stages, edges),
-        pulses=_pack(stages, pulses),
-        deviation_per_slew=np.array(
-            [s for stage in stages for s in stage.deviation_per_slew.flat], np.float32
-        ),
+        strike_shifts=_pack(stages, WIDE, strike_shifts),
+        strike_shapes=_pack(stages, WIDE, strike_shapes),
+        leading_edges=_pack(stages, NARROW, edges(LEADING)),
+        trailing_edges=_pack(stages, NARROW, edges(TRAILING)),
+        pulse_limits=_pack(stages, NARROW, pulse_limits),
+        pulses=_pack(stages, WIDE, pulses),
         recovery_per_slew=np.float32(stages[0].recovery_mix[1] if stages else 0),
         load_count=len(stages[0].loads_ff) if stages else 2,
         per_least_slew=np.float32(1 / least_slew_ps),
@@ -94,9 +91,9 @@ def load_position(stage: StageModel, load_ff: Table) -> Cells:
     return np.minimum(np.interp(load_ff, stage.loads_ff, np.arange(last + 1)), last - 1e-3).astype(np.float32)
 
 
-def _pack(stages: Sequence[StageModel], lanes_of: Callable[[StageModel], list[Table]]) -> Cells:
+def _pack(stages: Sequence[StageModel], width: int, lanes_of: Callable[[StageModel], list[Table]]) -> Cells:
     lanes = [lanes_of(stage) for stage in stages]
-    cells = aligned_zeros((sum(tables[0].size for tables in lanes), CELL), np.float32)
+    cells = aligned_zeros((sum(tables[0].size for tables in lanes), width), np.float32)
     row = 0
     for tables in lanes:
         for lane, table in enumerate(tables):

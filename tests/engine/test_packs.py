@@ -1,4 +1,4 @@
-"""The vector operations against NumPy and SciPy, on this processor and on one without AVX-512."""
+"""The vector operations against NumPy and SciPy, on this processor and on plainer ones."""
 
 import os
 import platform
@@ -7,19 +7,18 @@ import sys
 
 import numpy as np
 import pytest
+from llvmlite.binding import get_host_cpu_features
 from numba import njit
 from scipy.interpolate import RegularGridInterpolator
 from scipy.special import ndtri
 
 from sser.engine.draws import bits_at, make_points, normal_of
+from sser.engine.interpolation import NARROW, WIDE, interpolate_narrow, interpolate_wide
+from sser.engine.pack_code import NEAR, ROW
 from sser.engine.pack_math import exp, log, log_of_sum
 from sser.engine.pack_memory import (
-    CELL,
-    NEAR,
-    ROW,
     gather,
     gather_near,
-    interpolate,
     read,
     read_rows,
     write,
@@ -68,18 +67,35 @@ def test_lanes_reach_their_own_places():
     assert (in_order[3 : 3 + PACK] == table[rows]).all() and in_order.astype(bool).sum() == PACK * ROW
 
 
-def test_interpolation_is_scipys_for_packs_and_for_numbers():
+def test_any_set_of_lanes_is_written_without_gaps():
+    @njit
+    def count_wrong(found):
+        wrong = 0
+        for chosen in range(1 << PACK):
+            write_chosen(found, 1, chosen >> lane_numbers() & 1 == 1, lane_numbers())
+            place = 1
+            for lane in range(PACK):
+                if chosen >> lane & 1:
+                    wrong, place = wrong + (found[place] != lane), place + 1
+        return wrong
+
+    found = np.full(PACK + 2, -1, np.int32)
+    assert count_wrong(found) == 0 and found[[0, -1]].tolist() == [-1, -1]
+
+
+@pytest.mark.parametrize(("interpolate", "width"), [(interpolate_narrow, NARROW), (interpolate_wide, WIDE)])
+def test_interpolation_is_scipys_for_packs_and_for_numbers(interpolate, width):
     @njit
     def look_up(table, cells, shares, found):
         each = read(shares, 2 * PACK), read(shares, PACK), read(shares, 0)
         values = interpolate(table, read(cells, 0), (5, 20), each)
-        for k in range(CELL):
+        for k in range(width):
             write(found, k * PACK, values[k])
         return interpolate(table, cells[0], (5, 20), (shares[2, 0], shares[1, 0], shares[0, 0]))
 
     rng = np.random.default_rng(2)
-    table, points = rng.random((3, 4, 5, CELL), np.float32), rng.random((PACK, 3), np.float32) * [2, 3, 4]
-    cells, found = (points.astype(int) @ [20, 5, 1]).astype(np.int32), np.zeros((CELL, PACK), np.float32)
+    table, points = rng.random((3, 4, 5, width), np.float32), rng.random((PACK, 3), np.float32) * [2, 3, 4]
+    cells, found = (points.astype(int) @ [20, 5, 1]).astype(np.int32), np.zeros((width, PACK), np.float32)
     first = look_up(table, cells, np.ascontiguousarray(points.T % 1, np.float32), found)
     expected = RegularGridInterpolator([np.arange(n) for n in (3, 4, 5)], table.astype(float))(points)
     np.testing.assert_allclose(found.T, expected, atol=1e-6)
@@ -140,8 +156,11 @@ def test_sobol_dimensions_are_balanced_and_the_others_independent():
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the other paths are this processor's own")
-def test_the_same_holds_on_the_plainest_processor():
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__, "-k", "not plainest"]
-    environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+@pytest.mark.parametrize("features", ["", "+avx,+avx2"])
+def test_the_same_holds_on_a_plainer_processor(features):
+    if features and not get_host_cpu_features()["avx2"]:
+        pytest.skip("this processor has no AVX2")
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__, "-k", "not plainer"]
+    environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": features}
     done = subprocess.run(command, capture_output=True, text=True, env=environment, check=False)
-    assert "6 passed" in done.stdout, done.stdout
+    assert "8 passed" in done.stdout, done.stdout
