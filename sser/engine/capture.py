@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from sser.engine.compiled import inlined, to_int
 from sser.engine.draws import WINDOWS, normal_of
 from sser.engine.lanes import Rows
-from sser.engine.pack_memory import read, write, write_chosen
+from sser.engine.pack_code import ROW
+from sser.engine.pack_memory import prefetch, read, write, write_chosen
 from sser.engine.packs import PACK, count_true, lane_numbers
 from sser.engine.propagate import Sweep, random_bits
 from sser.engine.volley import COUNT_BITS, COUNT_MASK, MAX_PULSES, VECTOR_BITS, Ints, Waves, bit_under
@@ -101,6 +102,7 @@ def list_hits(
     for hit in range(count):
         owner = uint32(hits.strike[hit])
         hits.earlier[hit], hits.last[owner] = hits.last[owner], hit
+        prefetch(waves.pulses, ROW * (hits.train[hit] >> COUNT_BITS))
     return True
 
 

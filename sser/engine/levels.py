@@ -8,6 +8,7 @@ from llvmlite import ir
 from numba import types
 from numpy.typing import NDArray
 
+from sser.engine.pack_code import has_feature, shuffle
 from sser.engine.packs import BIT, call_llvm, intrinsic, splat
 
 Levels = NDArray[np.uint8]  # [row, vector]; 0 stands for an empty sum
@@ -21,6 +22,16 @@ def _pointer(context: Any, builder: Any, levels: Any, kind: Any, row: Any, word:
     array = context.make_array(kind)(context, builder, levels)
     place = builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), builder.mul(word, _WORD(64)))
     return builder.bitcast(builder.gep(array.data, [place]), _BYTES.as_pointer())
+
+
+def _bits_of(context: Any, builder: Any, word: Any) -> Any:
+    """Without AVX-512's mask registers, LLVM would take the word apart bit by bit."""
+    if has_feature(context, "avx512bw"):
+        return builder.bitcast(word, _BITS)
+    copies = builder.bitcast(splat(builder, word, 8), _BYTES)
+    own_bytes = shuffle(builder, copies, copies, [bit // 8 * 9 for bit in range(64)])
+    own_bits = _BYTES([1 << bit % 8 for bit in range(64)])
+    return builder.icmp_unsigned("==", builder.and_(own_bytes, own_bits), own_bits)
 
 
 @intrinsic
@@ -44,10 +55,10 @@ def add_levels(
         )
         total, other = builder.load(total_at, align=1), builder.load(other_at, align=1)
         low, high = (splat(builder, builder.extract_value(arguments[6], k), 64) for k in range(2))
-        gain = builder.select(builder.bitcast(arguments[5], _BITS), high, low)
+        gain = builder.select(_bits_of(context, builder, arguments[5]), high, low)
         term = builder.xor(apply("sadd.sat", builder.xor(other, all_of(-128)), gain), all_of(-128))
         counts = builder.and_(
-            builder.bitcast(arguments[4], _BITS), builder.icmp_unsigned("!=", other, all_of(0))
+            _bits_of(context, builder, arguments[4]), builder.icmp_unsigned("!=", other, all_of(0))
         )
         # ln(a + b) exceeds ln(a) by ln 2 where b = a, and by less and less as b falls behind.
         larger = apply("umax", total, term)

@@ -18,7 +18,7 @@ from sser.engine.volley import TOO_MANY_PULSES, new_volley, new_waves
 from sser.errors import InputError
 
 # More strikes in a volley fill more lanes, and fewer keep its pulses in the processor's caches.
-_FIRST_STRIKES, _MOST_STRIKES, _USUAL_PLACES = 4096, 32768, 1 << 19
+_FIRST_STRIKES, _MOST_STRIKES, _USUAL_PLACES = 2048, 32768, 1 << 20
 _SITES_IN_RUN = 2048  # keep their own order, which is that of their data in memory
 
 
