@@ -31,6 +31,7 @@ STAGE = np.dtype(
         ("first_arc", np.int32),  # `arcs[first_arc + (pin << arity) + state]`; NO_ARCS for an ideal stage
         ("arity", np.int8),
         ("is_endpoint", np.bool_),
+        ("arcs_vary", np.bool_),  # some pin's arc depends on the other pins, as in an AOI
         ("load", np.float32, 2),  # by the value that the output leaves: a position on the load axis
         ("miller_ff", np.float32, 2),
     ],
@@ -73,6 +74,7 @@ def build_graph(mapped: MappedCircuit, loads: Loads, reaches_endpoint: NDArray[n
     for model, signals in mapped.signals_by_model.items():
         size = mapped.size[signals, None]
         stages["first_arc"][signals] = arc_start[model]
+        stages["arcs_vary"][signals] = any(len(set(row)) > 2 for row in library.stages[model].arc_of.tolist())
         stages["load"][signals] = load_position(library.stages[model], loads.load_ff[signals] / size)
         stages["miller_ff"][signals] = loads.miller_ff[signals] / size
 

@@ -1,8 +1,9 @@
 """Strikes that bring several pulses to one stage, a pack at a time.
 
-Each input's edges are delayed by that pin's own arc. The stage's function of the delayed inputs gives the
-free output edges, so pulses merge, cancel or split as their timing dictates. Edges that arrive together on
-two pins help or hinder each other. Gaps and pulses too narrow for the output to follow are then removed.
+Each input edge is delayed by its pin's arc, for the values that the other pins have as it arrives. The stage's
+function of the delayed inputs gives the free output edges, so pulses merge, cancel or split as their timing
+dictates. Edges that arrive together on two pins help or hinder each other. Gaps and pulses too narrow for the
+output to follow are then removed.
 """
 
 from typing import Any, NamedTuple
@@ -27,7 +28,7 @@ from sser.engine.packs import (
     magnitude,
     where,
 )
-from sser.engine.physics import HALF, ONE, ZERO, Pulse, degrade, free_pulse, slew_factor
+from sser.engine.physics import HALF, ONE, ZERO, Pulse, degrade, leading_edge, slew_factor, trailing_edge
 from sser.engine.tables import Tables
 from sser.engine.volley import COUNT_BITS, COUNT_MASK, MAX_PULSES, Waves, read_pulses
 from sser.library.model import PARALLEL, SERIES
@@ -62,6 +63,7 @@ def delay_inputs(
     group: int,
     first: int,
     edges: Edges,
+    scratch: Edges,
 ) -> int:
     """Fills `edges` in the order of time at the output, and returns their count. The first `struck` places
     of the waves hold pulses on struck nodes."""
@@ -69,23 +71,35 @@ def delay_inputs(
     for pin in range(stage.arity):
         pulses += read_column(arrivals, group, FIRST_PIN + pin, first) & COUNT_MASK
     most = largest(pulses)
+    listed = most * stage.arcs_vary
+    for number in range(listed):
+        pins, places = _nth_pulse(stage, arrivals, group, first, number)
+        pulse, pin_bit = read_pulses(waves, places), where(number < pulses, 1 << pins, 0)
+        _write_edge(scratch, 2 * number, Edge(pulse.lead_ps, ZERO, ZERO, pin_bit))
+        _write_edge(scratch, 2 * number + 1, Edge(pulse.trail_ps, ZERO, ZERO, pin_bit))
     for number in range(most):
-        pins = places = everywhere(0)
-        left = everywhere(number)
-        for pin in range(stage.arity):
-            train = read_column(arrivals, group, FIRST_PIN + pin, first)
-            is_here = (left >= 0) & (left < train & COUNT_MASK)
-            pins, places = where(is_here, pin, pins), where(is_here, (train >> COUNT_BITS) + left, places)
-            left -= train & COUNT_MASK
+        pins, places = _nth_pulse(stage, arrivals, group, first, number)
         free = pulse = read_pulses(waves, places)
         arc = return_arc = everywhere(0)
         if stage.first_arc != NO_ARCS:
-            arc = arcs_of(graph, stage, pins << stage.arity | state) + (places < struck)
-            return_arc = arcs_of(graph, stage, pins << stage.arity | state ^ 1 << pins)
-            bit = (
-                state >> pins & 1
-            )  # the stage inverts, so the leading edge takes the output away from 1 - bit
-            free = free_pulse(tables, arc, load_leaving(stage, 1 - bit), load_leaving(stage, bit), pulse)
+            at_lead = at_trail = pins << stage.arity | state
+            for k in range(2 * listed):
+                other = _read_edge(scratch, k)
+                other_pin = other.cause & ~(1 << pins)
+                at_lead ^= where(other.time_ps < pulse.lead_ps, other_pin, 0)
+                at_trail ^= where(other.time_ps < pulse.trail_ps, other_pin, 0)
+            lead_arc = arc = arcs_of(graph, stage, at_lead) + (places < struck)
+            if listed:
+                arc = arcs_of(graph, stage, at_trail) + (places < struck)
+            return_arc = arcs_of(graph, stage, at_lead ^ 1 << pins)
+            bit = state >> pins & 1  # the stage inverts, so the leading edge leaves 1 - bit at the output
+            lead_ps, lead_slew_ps = leading_edge(
+                tables, lead_arc, load_leaving(stage, 1 - bit), pulse.lead_slew_ps
+            )
+            trail_ps, trail_slew_ps = trailing_edge(
+                tables, arc, load_leaving(stage, bit), pulse.trail_slew_ps
+            )
+            free = Pulse(pulse.lead_ps + lead_ps, pulse.trail_ps + trail_ps, lead_slew_ps, trail_slew_ps)
         exists = (number < pulses) & (free.trail_ps > free.lead_ps)
         pin_bit, lead_ps, trail_ps = where(exists, 1 << pins, 0), free.lead_ps, free.trail_ps
         lead_cause, trail_cause = return_arc << MAX_STAGE_INPUTS | pin_bit, arc << MAX_STAGE_INPUTS | pin_bit
@@ -174,6 +188,19 @@ def shape_pulses(
             write_rows(waves.pulses, places + at_least(made - 1, 0), last)
         lead, trail = _either(ends, next_lead, lead), _read_edge(outputs, 2 * pair + 1)
     return made
+
+
+@inlined
+def _nth_pulse(stage: Any, arrivals: Arrivals, group: int, first: int, number: int) -> tuple[Pack, Pack]:
+    """Its pin and its place, counting pin by pin."""
+    pins = places = everywhere(0)
+    left = everywhere(number)
+    for pin in range(stage.arity):
+        train = read_column(arrivals, group, FIRST_PIN + pin, first)
+        is_here = (left >= 0) & (left < train & COUNT_MASK)
+        pins, places = where(is_here, pin, pins), where(is_here, (train >> COUNT_BITS) + left, places)
+        left -= train & COUNT_MASK
+    return pins, places
 
 
 @inlined

@@ -76,10 +76,15 @@ def leading_edge(tables: Tables, arc: Pack, load: Load, slew_ps: Pack) -> tuple[
 
 
 @inlined
+def trailing_edge(tables: Tables, arc: Pack, load: Load, slew_ps: Pack) -> tuple[Pack, Pack]:
+    return _edge(tables, tables.trailing_edges, arc, load, slew_ps)
+
+
+@inlined
 def free_pulse(tables: Tables, arc: Pack, lead_load: Load, trail_load: Load, pulse: Pulse) -> Pulse:
     """Both edges of a pulse through one arc, each as if the other were far away."""
-    lead_ps, lead_slew_ps = _edge(tables, tables.leading_edges, arc, lead_load, pulse.lead_slew_ps)
-    trail_ps, trail_slew_ps = _edge(tables, tables.trailing_edges, arc, trail_load, pulse.trail_slew_ps)
+    lead_ps, lead_slew_ps = leading_edge(tables, arc, lead_load, pulse.lead_slew_ps)
+    trail_ps, trail_slew_ps = trailing_edge(tables, arc, trail_load, pulse.trail_slew_ps)
     return Pulse(pulse.lead_ps + lead_ps, pulse.trail_ps + trail_ps, lead_slew_ps, trail_slew_ps)
 
 

@@ -165,7 +165,9 @@ def _pass_several(
     graph, tables, arrivals = sweep.graph, sweep.tables, desk.arrivals
     stage = graph.stages[uint32(signal)]
     tags, state = read_column(arrivals, group, TAG, first), read_column(arrivals, group, STATE, first)
-    count = delay_inputs(graph, tables, waves, sweep.strikes, stage, arrivals, group, first, desk.edges)
+    count = delay_inputs(
+        graph, tables, waves, sweep.strikes, stage, arrivals, group, first, desk.edges, desk.output_edges
+    )
     counts = switch_output(graph, signal, state, desk.edges, count, desk.output_edges)
     rest, room = outputs_of(stage, state), min(largest(counts) // 2, MAX_PULSES)
     own, shared, lag = _deviates(sweep, desk, signal, first, tags, rest)

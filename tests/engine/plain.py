@@ -143,11 +143,19 @@ class PlainCircuit:
             out_slew_ps = read("slew_ps") * grown(read("slew_per_miller_ff") * miller_ff)
             return Edge(time_ps + read("delay_ps"), out_slew_ps, slew_ps, pin, ended_arc)
 
+        def state_at(time_ps, resting_pin):
+            return state ^ sum(
+                1 << pin
+                for pin, driver in enumerate(self.inputs[signal])
+                if pin != resting_pin and any(p.lead < time_ps <= p.trail for p in pulses.get(driver, ()))
+            )
+
         for pin, driver in enumerate(self.inputs[signal]):
-            arc = (model.arc_of.item(pin, state), int(driver == struck))
-            back = (model.arc_of.item(pin, state ^ 1 << pin), 0)
             for pulse in pulses.get(driver, ()):
-                lead = delayed(pin, arc, 0, 1 - values[driver], pulse.lead, pulse.lead_slew, back)
+                states = state_at(pulse.lead, pin), state_at(pulse.trail, pin)
+                lead_arc, arc = ((model.arc_of.item(pin, s), int(driver == struck)) for s in states)
+                back = (model.arc_of.item(pin, states[0] ^ 1 << pin), 0)
+                lead = delayed(pin, lead_arc, 0, 1 - values[driver], pulse.lead, pulse.lead_slew, back)
                 trail = delayed(pin, arc, 1, values[driver], pulse.trail, pulse.trail_slew, arc)
                 if trail.time > lead.time:
                     edges += [lead, trail]
