@@ -1,9 +1,9 @@
 """Strikes that bring several pulses to one stage, a pack at a time.
 
-Each input edge is delayed by its pin's arc, for the values that the other pins have as it arrives. The stage's
-function of the delayed inputs gives the free output edges, so pulses merge, cancel or split as their timing
-dictates. Edges that arrive together on two pins help or hinder each other. Gaps and pulses too narrow for the
-output to follow are then removed.
+Each input edge is delayed by its pin's arc, for the values that the other pins have as it arrives. The
+stage's function of the delayed inputs gives the free output edges, so pulses merge, cancel or split as their
+timing dictates. Edges that arrive together on two pins help or hinder each other. Gaps and pulses too narrow
+for the output to follow are then removed.
 """
 
 from typing import Any, NamedTuple

@@ -24,7 +24,9 @@ def tables(validation: Validation) -> dict[str, pd.DataFrame]:
             "Transients, ngspice": _or_dash(case.spice_fit, "{:.3e} FIT"),
             "Error in FIT (95% interval)": _or_dash(case.fit_error, f"{{:+.1%}} ± {case.fit_error_ci95:.1%}"),
             "Mean error in width, over 50 ps": _or_dash(case.mean_width_error, "{:.2%}"),
-            "Bias in width, weighted by rate": _or_dash(case.width_bias_ps, "{:+.2f} ps"),
+            "Bias in width, weighted by rate": _or_dash(
+                case.width_bias_ps, f"{{:+.2f}} ± {case.width_bias_ci95_ps:.2f} ps"
+            ),
             "Strikes; pulses over 50 ps": f"{case.strikes:,}; {case.pulses:,}",
             "Speed-up for each strike": f"{float(f'{case.speed_up:.2g}'):,.0f}×",
         }

@@ -192,14 +192,19 @@ def _summary(
         * both_ps
         / both_ps.groupby(pulses["strike"]).transform("sum")
     )
+    errors_ps, total = pulses["width_ps"] - pulses["spice_width_ps"], weights.sum() or math.nan
+    bias_ps = (weights * errors_ps).sum() / total
+    scatter_ps = (weights * (errors_ps - bias_ps)).groupby(pulses["strike"]).sum()
+    bias_error_ps = scatter_ps.reindex(strikes.index, fill_value=0.0).std() * math.sqrt(len(strikes)) / total
+    student = stdtrit(len(strikes) - 1, 0.975)
     return {
         "spice_fit": fit / ratio if ratio > 0 else math.nan,
         "fit_error": ratio - 1,
-        "fit_error_ci95": stdtrit(len(strikes) - 1, 0.975) * ratio_error,
+        "fit_error_ci95": student * ratio_error,
         "strikes": len(strikes),
         "pulses": len(wide),
         "mean_width_error": (wide["width_ps"] / wide["spice_width_ps"] - 1).abs().mean(),
-        "width_bias_ps": (weights * (pulses["width_ps"] - pulses["spice_width_ps"])).sum()
-        / (weights.sum() or math.nan),
+        "width_bias_ps": bias_ps,
+        "width_bias_ci95_ps": student * bias_error_ps,
         "speed_up": strikes["spice_seconds"].mean() / seconds_per_strike,
     }
