@@ -44,7 +44,6 @@ MOST_PROCESS_SECONDS = 200
 
 # A child's peak memory starts at its parent's, so a small process stands between this one and the command.
 _MEASURE = """
-import compileall
 import json, resource, subprocess, sys, time
 started = time.perf_counter()
 done = subprocess.run(sys.argv[2:], capture_output=True, text=True, timeout=float(sys.argv[1]))
@@ -76,9 +75,10 @@ class Bench:
     def strikes(self) -> Iterable[Row]:
         """Strikes a second, on one core
 
-        CPU time. For sser, a *strike* draws a vector, a charge and the variation, makes the pulse, follows it
-        and integrates its capture; the time includes simulating the vectors. A *gate reached* is the struck
-        transistor stage, or a stage with a pulse on an input (an AND cell is two stages).
+        CPU time, the best of three turns for each row. For sser, a *strike* draws a vector, a charge and the
+        variation, makes the pulse, follows it and integrates its capture; the time includes simulating the
+        vectors. A *gate reached* is the struck transistor stage, or a stage with a pulse on an input (an AND
+        cell is two stages).
 
         - *Uniform*: as many strikes on each site, under uniformly drawn vectors, as kyupy would get them.
           Charges are still drawn where they make a pulse. As in any analysis, bit-parallel logic finds the

@@ -2,6 +2,7 @@
 
 import re
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
@@ -30,6 +31,7 @@ Row = dict[str, str]
 CHECKED_GATES = 100
 LEAST_SECONDS = 1.5
 LEAST_STRIKES_ON_SITE = 32
+TURNS = 3  # a shared machine slows down for seconds at a time, which would skew a single ratio
 
 
 class UniformStriker(SimulatingStriker):
@@ -80,16 +82,20 @@ def strike_rates(paths: list[Path]) -> Iterator[Row]:
         aimed = striker_of(path)
         target, pool = aimed.target, aimed.pool(aimed.vectors.sample(0, 0))
         sources, endpoints = (
-            pool.values[: target.graph.source_count],
+            pool.values[: target.graph.source_count].copy(),  # the next pool overwrites these
             pool.values[target.mapped.endpoint_signal],
         )
-        pass_s, gates = Peer(target.mapped.circuit).wave_pass(sources, endpoints)
-        for label, (strikes, visits, seconds) in (
-            ("sser, uniform", _even_strikes(UniformStriker(aimed))),
-            ("sser, uniform, all followed", _even_strikes(UnmaskedStriker(aimed))),
-            ("sser, aimed", _own_strikes(aimed)),
-            ("kyupy WaveSim", (1, gates, pass_s)),
-        ):
+        peer, uniform, unmasked = Peer(target.mapped.circuit), UniformStriker(aimed), UnmaskedStriker(aimed)
+        timings = defaultdict(list)
+        for _ in range(TURNS):
+            timings["sser, uniform"].append(_even_strikes(uniform))
+            timings["sser, uniform, all followed"].append(_even_strikes(unmasked))
+            timings["sser, aimed"].append(_own_strikes(aimed))
+            pass_s, gates = peer.wave_pass(sources, endpoints)
+            timings["kyupy WaveSim"].append((1, gates, pass_s))
+        best = {label: min(turns, key=lambda turn: turn[2] / turn[0]) for label, turns in timings.items()}
+        pass_s = best["kyupy WaveSim"][2]
+        for label, (strikes, visits, seconds) in best.items():
             yield {
                 "Circuit": path.stem,
                 "Strikes by": label,
