@@ -23,10 +23,11 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from importlib.util import find_spec
 from inspect import cleandoc
+from operator import itemgetter
 from pathlib import Path
 
 import benchmark_kernels as kernels
-from benchmark_kernels import Row
+from benchmark_kernels import TURNS, Row
 from joblib import cpu_count
 
 import sser
@@ -182,14 +183,15 @@ class Bench:
     def cores(self) -> Iterator[Row]:
         """Two cores against one
 
-        Wall time of a long run with a fixed number of strikes. The figures of the two runs are equal.
+        Wall time of a long run with a fixed number of strikes, the best of three. The figures are equal.
         """
         for path in self._paths(["c7552"]):
             samples = 256
             while (seconds := _timed(path, samples=samples, jobs=1)[0]) < LONG_RUN_SECONDS / 8:
                 samples *= 2
             samples = round(samples * LONG_RUN_SECONDS / seconds)
-            (one_s, one), (two_s, two) = (_timed(path, samples=samples, jobs=jobs) for jobs in (1, JOBS))
+            turns = [[_timed(path, samples=samples, jobs=jobs) for jobs in (1, JOBS)] for _ in range(TURNS)]
+            (one_s, one), (two_s, two) = (min(runs, key=itemgetter(0)) for runs in zip(*turns, strict=True))
             if not one.nodes.equals(two.nodes):
                 raise SystemExit("benchmark: two cores give other figures than one")
             yield {

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sser.engine.compiled import SOURCES, inlined, kernel
+from sser.engine.compiled import SOURCES, inlined, kernel, to_int
 from sser.engine.graph import Graph
 from sser.engine.lanes import Rows, any_lane, load, spread, store
 from sser.engine.queue import Queue, pop, push
@@ -118,8 +118,10 @@ def passing(graph: Graph, signal: int, values: Rows, pin: int) -> Any:
 
 @inlined
 def _evaluate(graph: Graph, signal: int, values: Rows, inverted_pin: int) -> Any:
-    stage, kind = graph.stages[signal], graph.kind[signal]
-    low = spread(0)
+    stage = graph.stages[np.uint32(signal)]
+    if 1 <= stage.arity <= 2:
+        return _evaluate_small(stage, values, inverted_pin)
+    low, kind = spread(0), graph.kind[signal]
     for place in range(graph.cube_start[kind], graph.cube_start[kind + 1]):
         cube, term = graph.cubes[place], spread(1)
         for pin in range(stage.arity):
@@ -129,3 +131,14 @@ def _evaluate(graph: Graph, signal: int, values: Rows, inverted_pin: int) -> Any
                 )
         low = low | term
     return ~low
+
+
+@inlined
+def _evaluate_small(stage: Any, values: Rows, inverted_pin: int) -> Any:
+    """As an exclusive sum of products, which has no branch to mispredict. A lone pin is read twice."""
+    last_pin, table = stage.arity - 1, to_int(stage.table)
+    first = load(values, stage.fanin[0]) ^ spread(inverted_pin == 0)
+    last = load(values, stage.fanin[np.uint32(last_pin)]) ^ spread(inverted_pin == last_pin)
+    by_first, by_last = table ^ table >> 1, table ^ table >> 2
+    by_both = by_first ^ table >> 2 ^ table >> (2 * last_pin + 1)
+    return spread(table) ^ (first & spread(by_first)) ^ (last & (spread(by_last) ^ (first & spread(by_both))))

@@ -4,6 +4,7 @@ Arrays are C-contiguous, and are indexed as flat rows of 32-bit values. Nothing 
 array that packs are read from or written to ends in PACK spare places.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ _CACHE_LINE_BYTES = 64
 
 def aligned_zeros(shape: int | tuple[int, ...], dtype: Any) -> NDArray[Any]:
     """An array that starts on a cache line. Memory is taken only as it is written."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = (math.prod(shape) if isinstance(shape, tuple) else shape) * np.dtype(dtype).itemsize
     room = np.zeros(size + _CACHE_LINE_BYTES, np.uint8)
     start = -room.ctypes.data % _CACHE_LINE_BYTES
     return room[start : start + size].view(dtype).reshape(shape)
