@@ -101,6 +101,7 @@ def main() -> None:
     print(f"| Circuit | FIT | {' | '.join(headers)} |\n|---|{'--:|' * (1 + 5 * len(AREAS))}")
     with tempfile.TemporaryDirectory() as scratch:
         folder = arguments.keep or Path(scratch)
+        folder.mkdir(parents=True, exist_ok=True)
         rows = [compare(name, arguments.data, arguments.precision, folder) for name in arguments.circuits]
     means = [f"{1 - geometric_mean(column):.1%}" for column in zip(*rows, strict=True)]
     print(f"| Geometric mean | | {' | | | | '.join(' | '.join(means[k : k + 2]) for k in (0, 2))} | | | |")
