@@ -97,7 +97,7 @@ class Bench:
 
         CPU time to find, under 1,024 vectors, where inverting each site changes an endpoint. LogicSim makes
         one pass for each gate: that is timed at its best batch size, and multiplied by the number of gates.
-        The two agree bit for bit on 100 gates of each circuit.
+        Each has the best of three turns. The two agree bit for bit on 100 gates of each circuit.
         """
         return kernels.masking_rates(self._paths(PEER_CIRCUITS))
 

@@ -135,10 +135,12 @@ def masking_rates(paths: list[Path]) -> Iterator[Row]:
             settle(target.graph, pool.values)
             return unmasked_vectors(target, pool)
 
-        ours_s, is_seen = cpu_seconds(find_masking), find_masking()
+        peer, is_seen = Peer(circuit), find_masking()
         nets = np.random.default_rng(0).permutation(circuit.gate_output)[:CHECKED_GATES].tolist()
         seen_by_net = {net: is_seen[target.mapped.net_signal[net]] for net in nets}
-        pass_s = Peer(circuit).masking_pass(pool.values[: target.graph.source_count], seen_by_net)
+        sources = pool.values[: target.graph.source_count]
+        turns = [(cpu_seconds(find_masking), peer.masking_pass(sources, seen_by_net)) for _ in range(TURNS)]
+        ours_s, pass_s = np.min(turns, axis=0)
         gates = len(circuit.gate_output)
         yield {
             "Circuit": path.stem,
