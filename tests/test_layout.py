@@ -1,7 +1,9 @@
 """The shape of the project: one-way imports, a documented API and command line, and sound links."""
 
 import ast
+import importlib
 import inspect
+import pkgutil
 import re
 import subprocess
 import sys
@@ -12,6 +14,7 @@ import click
 import pytest
 
 import sser
+import sser.formats
 from sser.cli.main import group
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -180,3 +183,26 @@ def test_links_and_scripts_exist(page):
         assert not anchor or anchor in anchors(target), link
     for script in re.findall(r"\b(?:scripts|tests)/[\w/]+\.py", page.read_text(encoding="utf-8")):
         assert (ROOT / script).is_file(), script
+
+
+def possessive_bodies(tree):
+    if isinstance(tree, tuple) and tree and tree[0] is re._constants.POSSESSIVE_REPEAT:
+        yield tree[1][2]
+    if isinstance(tree, tuple | list | re._parser.SubPattern):
+        for part in tree:
+            yield from possessive_bodies(part)
+
+
+def test_possessive_repeats_take_one_character_or_an_atomic_group():
+    """Before 3.11.5, Python's (?:...)*+ keeps part of a turn that failed, and so misreads files."""
+    modules = pkgutil.walk_packages(sser.formats.__path__, "sser.formats.")
+    values = [value for module in modules for value in vars(importlib.import_module(module.name)).values()]
+    bodies = [
+        (value.pattern, [operation.name for operation, _ in body])
+        for value in values
+        if isinstance(value, re.Pattern)
+        for body in possessive_bodies(re._parser.parse(value.pattern, value.flags))
+    ]
+    safe = [["ATOMIC_GROUP"], ["IN"], ["LITERAL"], ["NOT_LITERAL"], ["ANY"]]
+    assert bodies
+    assert [pattern for pattern, operations in bodies if operations not in safe] == []

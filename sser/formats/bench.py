@@ -15,7 +15,7 @@ _OPS = {op.name: op for op in Op if op != Op.TABLE} | {
     "VDD": Op.CONST1,
 }
 _NAME = r"[^\s=(),#]++"
-_ARGUMENTS = rf"\(\s*+((?:{_NAME}(?:\s*+,\s*+{_NAME})*+)?)\s*+\)"
+_ARGUMENTS = rf"\(\s*+((?:{_NAME}(?>\s*+,\s*+{_NAME})*+)?)\s*+\)"
 _GATE = re.compile(rf"\s*({_NAME})\s*=\s*(\w++)\s*+(?:{_ARGUMENTS})?\s*+;?\s*")
 _PORT = re.compile(rf"\s*(INPUT|OUTPUT)\s*\(\s*({_NAME})\s*\)\s*+;?\s*", re.IGNORECASE)
 

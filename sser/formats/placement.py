@@ -19,7 +19,7 @@ Points = NDArray[np.float64]
 
 _SKIPPED = r'(?<!\S)#[^\n]*+|(?<!\S)"[^"\n]*+"'
 _COMMENT_OR_STRING = re.compile(_SKIPPED)
-_STATEMENT = re.compile(rf"(?:\s++|#[^\n]*+)*+((?:{_SKIPPED}|\\.|[^;\s\\]++|\s++)*+)(;?)", re.DOTALL)
+_STATEMENT = re.compile(rf"(?>\s++|#[^\n]*+)*+((?>{_SKIPPED}|\\.|[^;\s\\]++|\s++)*+)(;?)", re.DOTALL)
 _POINT = r"\(\s*+([-+]?[\d.]++)\s++([-+]?[\d.]++)\s*+\)"
 _PLACE = re.compile(rf"\+\s*+(?:PLACED|FIXED|COVER)\b\s*+(?:{_POINT})?", re.IGNORECASE)
 _HEADER_KEYWORD = re.compile(

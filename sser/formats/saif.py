@@ -20,7 +20,7 @@ from sser.formats.activity import (
 from sser.netlist.circuit import Circuit
 
 _STRING = r'"[^"]*+"'
-_WORD = r'(?:[^\s()\\"]++|\\.)++'
+_WORD = r'(?>[^\s()\\"]++|\\.)++'
 # A list of two plain words, such as `(T1 500)`, is one token: there are millions of them.
 _TOKEN = re.compile(
     rf"\s*+(?:\(\s*+(\w++)\s++([-+.\w]++)\s*+\)|(?>/\*.*?(?:\*/|\Z))|//[^\n]*+|([()]|{_STRING}|{_WORD})|(\S))",

@@ -15,17 +15,17 @@ MAX_NESTING = 32
 
 _DEFERRED_KINDS = frozenset({"timing", "internal_power", "leakage_power", "dynamic_current"})
 
-_STRING = r'"[^"\\]*+(?:\\.[^"\\]*+)*+"'
+_STRING = r'"[^"\\]*+(?>\\.[^"\\]*+)*+"'
 _COMMENT = r"(?>/\*.*?\*/)|//[^\n]*+"
 _CONTINUATION = r"\\[ \t]*+\n"
-_GAP = rf"(?:\s++|{_CONTINUATION}|{_COMMENT})*+"
-_SEPARATORS = rf"(?:[\s;]++|{_CONTINUATION}|{_COMMENT})*+"
-_PIECE = rf'(?:{_STRING}|[^\s;{{}}"/\\]++|/(?![*/])|\\(?!\s))++'
+_GAP = rf"(?>\s++|{_CONTINUATION}|{_COMMENT})*+"
+_SEPARATORS = rf"(?>[\s;]++|{_CONTINUATION}|{_COMMENT})*+"
+_PIECE = rf'(?>{_STRING}|[^\s;{{}}"/\\]++|/(?![*/])|\\(?!\s))++'
 # With no semicolon, a value ends at the next statement, or at a line end that no operator touches.
 _NEXT_STATEMENT = r"\w++\s*+(?::|\([^()]*+\)\s*+\{)"
-_JOIN = rf"(?:(?<=[&|+*^!(]){_GAP}|{_GAP}(?=[&|+*^)])|(?:[ \t]++|{_CONTINUATION}|(?>/\*.*?\*/))++)"
-_VALUE = rf"{_PIECE}(?:{_JOIN}(?!{_NEXT_STATEMENT}){_PIECE})*+"
-_ARGUMENTS = rf'(?:[^()"/{{}};]++|{_STRING}|{_COMMENT}|/(?!\*)|\([^()"]*+\))*+'
+_JOIN = rf"(?:(?<=[&|+*^!(]){_GAP}|{_GAP}(?=[&|+*^)])|(?>[ \t]++|{_CONTINUATION}|(?>/\*.*?\*/))++)"
+_VALUE = rf"{_PIECE}(?>{_JOIN}(?!{_NEXT_STATEMENT}){_PIECE})*+"
+_ARGUMENTS = rf'(?>[^()"/{{}};]++|{_STRING}|{_COMMENT}|/(?!\*)|\([^()"]*+\))*+'
 _STATEMENT = re.compile(
     rf"""{_SEPARATORS}(?:
         (?P<name>[A-Za-z_][\w.]*+){_GAP}
@@ -34,7 +34,7 @@ _STATEMENT = re.compile(
         | (?P<close>\}}) | (?P<end>\Z))""",
     re.DOTALL | re.VERBOSE,
 )
-_TO_NEXT_BRACE = re.compile(rf'(?:[^{{}}"/]++|{_STRING}|{_COMMENT}|/(?!\*))*+([{{}}])', re.DOTALL)
+_TO_NEXT_BRACE = re.compile(rf'(?>[^{{}}"/]++|{_STRING}|{_COMMENT}|/(?!\*))*+([{{}}])', re.DOTALL)
 _LEADING_SEPARATORS = re.compile(_SEPARATORS, re.DOTALL)
 _CONTINUED_LINE = re.compile(_CONTINUATION)
 _VALUE_PART = re.compile(rf'({_STRING})|{_COMMENT}|([^"/]+|/)', re.DOTALL)

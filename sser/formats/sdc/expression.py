@@ -13,7 +13,7 @@ Value = int | float | str
 
 _NUMBER = r"0[xX][0-9a-fA-F]++|(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
 _SIGNED_NUMBER = re.compile(rf"\s*+([-+]?(?:{_NUMBER}))\s*+", re.ASCII)
-_TOKEN = re.compile(rf"(?:\s|\\\n)*+({_NUMBER}|[a-zA-Z]\w*+|\*\*|<<|>>|[<>=!]=|&&|\|\||.?)", re.ASCII)
+_TOKEN = re.compile(rf"(?>\s|\\\n)*+({_NUMBER}|[a-zA-Z]\w*+|\*\*|<<|>>|[<>=!]=|&&|\|\||.?)", re.ASCII)
 _BOOLEANS = {"true": 1, "yes": 1, "on": 1, "false": 0, "no": 0, "off": 0}
 _MAX_BITS = 256
 

@@ -8,15 +8,15 @@ from sser.errors import InputError
 
 MAX_NESTING = 40
 
-_BETWEEN_COMMANDS = re.compile(r"(?:[\s;]++|\\[ \t]*+\n|#(?:[^\\\n]++|\\.?)*+)*+", re.DOTALL)
-_BETWEEN_WORDS = re.compile(r"(?:[^\S\n]++|\\[ \t]*+\n)*+")
+_BETWEEN_COMMANDS = re.compile(r"(?>[\s;]++|\\[ \t]*+\n|#(?>[^\\\n]++|\\.?)*+)*+", re.DOTALL)
+_BETWEEN_WORDS = re.compile(r"(?>[^\S\n]++|\\[ \t]*+\n)*+")
 _BRACE = re.compile(r"\\.|[{}]", re.DOTALL)
-_VARIABLE = re.compile(r"\$(?:\{([^}]*+)\}|((?:\w|::)++)(\()?)")
+_VARIABLE = re.compile(r"\$(?:\{([^}]*+)\}|((?>\w|::)++)(\()?)")
 _PLAIN_RUN = re.compile(r'[^\s;\\$\[\]")]++|.', re.DOTALL)
 _CONTINUATION = re.compile(r"\\[ \t]*+\n[ \t]*+")
 _EXPANSION = re.compile(r"\{\*\}[^\s;\]]")
 _ESCAPES = {"n": "\n", "t": "\t"}
-_LIST_ELEMENT = re.compile(r'\s*+(?:(\{)|"((?:[^"\\]++|\\.)*+)"|((?:[^\s\\]++|\\.?)++))', re.DOTALL)
+_LIST_ELEMENT = re.compile(r'\s*+(?:(\{)|"((?>[^"\\]++|\\.)*+)"|((?>[^\s\\]++|\\.?)++))', re.DOTALL)
 
 
 @dataclass(frozen=True)

@@ -49,10 +49,10 @@ _IDENTIFIER = r"(?=[A-Za-z_\\])\\?((?<=\\)\S++|[\w$]++)"
 _PLAIN_CONNECTION = re.compile(rf"\.([\w$]++)\s*+\(\s*+{_IDENTIFIER}\s*+\)")
 _PLAIN_INSTANCE = re.compile(
     rf"\s*+([\w$]++)\s++{_IDENTIFIER}\s*+\("
-    r"((?:\s*+\.[\w$]++\s*+\(\s*+(?:[A-Za-z_][\w$]*+|\\\S++)\s*+\)\s*+,?)++)\)\s*+;"
+    r"((?>\s*+\.[\w$]++\s*+\(\s*+(?:[A-Za-z_][\w$]*+|\\\S++)\s*+\)\s*+,?)++)\)\s*+;"
 )
 # A plain wire needs no declaration, and half the statements of a netlist are such lines.
-_PLAIN_WIRES = re.compile(r";((?:\n[ \t]*+wire (?:\\\S++ |[A-Za-z_][\w$]*+ ?);)++)")
+_PLAIN_WIRES = re.compile(r";((?>\n[ \t]*+wire (?:\\\S++ |[A-Za-z_][\w$]*+ ?);)++)")
 _STACK_BYTES_PER_CHARACTER = 500
 _MAX_STACK_MB = 255 if sys.platform == "win32" else 2048
 _SUPPLIES = {"supply0": 0, "supply1": 1}

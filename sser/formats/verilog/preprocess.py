@@ -23,13 +23,13 @@ MAX_MACRO_USES = 100_000
 _INCLUDE_SUFFIXES = (".v", ".vh", ".sv", ".svh", ".vg", ".h", ".inc", ".def", ".vinc")
 
 # Escaped names and strings come first, since they may hold anything.
-_PROTECTED = r'\\\S+|"(?:[^"\\\n]|\\.)*+"'
+_PROTECTED = r'\\\S+|"(?>[^"\\\n]|\\.)*+"'
 _COMMENT = r"//[^\n]*|/\*(?s:.*?)(?:\*/|\Z)"
 _SPECIAL = re.compile(
-    rf"{_PROTECTED}|{_COMMENT}|\(\*(?!\s*\))(?:{_PROTECTED}|[^*]|\*(?!\)))*+(?:\*\)|\Z)|`\w*|specify(?![\w$])"
+    rf"{_PROTECTED}|{_COMMENT}|\(\*(?!\s*\))(?>{_PROTECTED}|[^*]|\*(?!\)))*+(?:\*\)|\Z)|`\w*|specify(?![\w$])"
 )
-_ORDINARY = re.compile(r"(?:[^\\\"/(`s]++|\\\S++|\((?!\*)|s(?!pecify))*+")  # skipped without a Python step
-_MACRO_BODY = re.compile(rf"(?:\\\n|{_PROTECTED}|/\*(?s:.*?)\*/|/(?![/*])|[^\n/])*+")
+_ORDINARY = re.compile(r"(?>[^\\\"/(`s]++|\\\S++|\((?!\*)|s(?!pecify))*+")  # skipped without a Python step
+_MACRO_BODY = re.compile(rf"(?>\\\n|{_PROTECTED}|/\*(?s:.*?)\*/|/(?![/*])|[^\n/])*+")
 _MACRO_HEAD = re.compile(r"[ \t]+(\w+)(?:\(([^()\n]*)\))?")
 _WORD = re.compile(r"\s+(\w+)")
 _FILE_NAME = re.compile(r'[ \t]*"([^"\n]+)"')
