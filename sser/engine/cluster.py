@@ -93,9 +93,14 @@ class Cluster:
         answer: Answer[Client] = Answer()
 
         def connect() -> None:
+            client = Client.__new__(Client)
             try:
-                answer.set_result(Client(self.address, timeout=CONNECT_SECONDS, set_as_default=False))
+                Client.__init__(client, self.address, timeout=CONNECT_SECONDS, set_as_default=False)
+                answer.set_result(client)
             except Exception as error:
+                # Left to the garbage collector, it may close while the next client holds Dask's lock.
+                with suppress(Exception):
+                    client.close(timeout=1)
                 answer.set_exception(error)
 
         # Dask's own timeout does not cover a port that accepts the connection and then says nothing.

@@ -232,6 +232,17 @@ def test_what_is_no_address_is_refused(address, tmp_path):
         analyze(write_logic(tmp_path), scheduler=address)
 
 
+def test_a_refused_client_is_closed_at_once(tmp_path):
+    def io_loops():
+        return {thread for thread in threading.enumerate() if thread.name == "IO loop"}
+
+    before = io_loops()
+    with pytest.raises(InputError) as refusal:  # which keeps the client from the garbage collector
+        analyze(write_logic(tmp_path), scheduler="carrier-pigeon://127.0.0.1:1")
+    assert "cannot use this address" in str(refusal.value)
+    assert io_loops() <= before
+
+
 def test_without_dask_the_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.delitem(sys.modules, "sser.engine.cluster")
     monkeypatch.setitem(sys.modules, "distributed", None)
