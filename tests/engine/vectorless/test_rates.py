@@ -15,6 +15,7 @@ from sser.engine.transients import estimate_transients
 from sser.errors import InputError
 from tests.engine.vectorless.circuits import bench, design_of, every_vector, striker_of, tree
 
+ONE_PATH_KINDS = ("NAND", "NOR", "AND", "OR", "NOT", "BUFF")
 COUNTER = bench("e", ["y"], ["q = DFF(d)", "r = DFF(y)", "d = XOR(q, e)", "y = NAND(q, r)"])
 
 
@@ -95,7 +96,7 @@ def test_the_rate_matches_a_plain_integral(method):
 )
 @pytest.mark.parametrize("seed", range(2))
 def test_the_engines_agree_without_fan_out(seed, options):
-    ours, simulated = both_engines(tree(seed), samples=16_384, **options)
+    ours, simulated = both_engines(tree(seed, kinds=ONE_PATH_KINDS), samples=16_384, **options)
     assert ours.upset_fit == pytest.approx(ours.fit, rel=1e-6)
     assert abs(ours.fit - simulated.fit) < 2 * np.hypot(ours.fit_ci95, simulated.fit_ci95) < 0.06 * ours.fit
     assert ours.alpha_fit == pytest.approx(simulated.alpha_fit, rel=0.05)
@@ -103,6 +104,16 @@ def test_the_engines_agree_without_fan_out(seed, options):
     assert (abs(a["fit"] - b["fit"]) <= 3 * np.hypot(a["fit_ci95"], b["fit_ci95"])).all()
     for step in ("raw_fit", "after_logical_fit"):
         assert ours.masking[step] == pytest.approx(simulated.masking[step], rel=0.02)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_with_xor_cells_the_engines_are_near(seed):
+    """Inside an XOR a pulse reaches two pins, and only the simulating engine times it by both."""
+    ours, simulated = both_engines(tree(seed), samples=16_384)
+    assert ours.fit == pytest.approx(simulated.fit, rel=0.02)
+    assert ours.masking["after_logical_fit"] == pytest.approx(
+        simulated.masking["after_logical_fit"], rel=0.02
+    )
 
 
 def test_with_fan_out_each_endpoint_agrees_and_fit_is_near():
