@@ -4,7 +4,7 @@
 
 The estimate is made twice: from the vendor's Liberty, and from Liberty timing measured on the very
 transistors and cards of the SPICE library. FOLDER keeps nangate45.sserlib and from_spice.lib, which take
-about half an hour of ngspice the first time.
+about an hour of ngspice the first time.
 """
 
 import argparse
